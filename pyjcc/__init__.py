@@ -1,0 +1,39 @@
+"""Proven-optimal decisions under a joint chance constraint.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pyjcc.exceptions import InputError
+from pyjcc.version import __version__
+
+if TYPE_CHECKING:
+    from pyjcc.problem import Problem, RankOne
+    from pyjcc.solving import solve
+
+# Names load on first use, so that `pyjcc --help` does not wait for SciPy and xarray.
+_HOMES = {
+    "Problem": "pyjcc.problem",
+    "RankOne": "pyjcc.problem",
+    "solve": "pyjcc.solving",
+}
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "RankOne",
+    "__version__",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pyjcc' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

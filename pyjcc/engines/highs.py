@@ -1,0 +1,127 @@
+"""HiGHS through highspy."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Floats, Ints
+from pyjcc.clock import Clock
+from pyjcc.engines.highs_mip import run_mip
+from pyjcc.engines.interface import Engine, Model, Outcome, Search, Solution
+from pyjcc.exceptions import SolverError
+
+_Status = highspy.HighsModelStatus
+_OUTCOMES = {
+    _Status.kOptimal: Outcome.OPTIMAL,
+    _Status.kInfeasible: Outcome.INFEASIBLE,
+    _Status.kUnbounded: Outcome.UNBOUNDED,
+}
+_LP_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    # Presolve would discard the basis, and cannot tell infeasible from unbounded.
+    "presolve": "off",
+    "solver": "simplex",
+    # Zero lets HiGHS take the primal simplex when the basis is primal feasible.
+    "simplex_strategy": 0,
+    "small_matrix_value": 1e-12,
+}
+# Python sees Ctrl-C only between calls, so a long LP runs in slices that resume from the basis.
+_SLICE_SECONDS = 1.0
+
+
+def highs_engine(threads: int) -> Engine:
+    return Engine("embedded", "highs", {"highs": highspy.Highs().version()}, partial(HighsModel, threads))
+
+
+class HighsModel(Model):
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._highs: Any = highspy.Highs()
+        for option, value in _LP_OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array | None = None
+    ) -> Ints:
+        count = len(cost)
+        _require(self._highs.addCols(count, cost, lower, upper, *_compressed(entries, count)))
+        self.columns += count
+        return np.arange(self.columns - count, self.columns)
+
+    def add_rows(self, entries: sparse.csr_array, lower: Floats, upper: Floats) -> Ints:
+        count = len(lower)
+        _require(self._highs.addRows(count, lower, upper, *_compressed(entries, count)))
+        self.rows += count
+        return np.arange(self.rows - count, self.rows)
+
+    def delete_columns(self, columns: Ints) -> None:
+        _require(self._highs.deleteCols(len(columns), columns))
+        self.columns -= len(columns)
+
+    def delete_rows(self, rows: Ints) -> None:
+        _require(self._highs.deleteRows(len(rows), rows))
+        self.rows -= len(rows)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _require(self._highs.changeColsCost(len(columns), columns, cost))
+
+    def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _require(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _require(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
+    def set_integer(self, columns: Ints, integer: bool) -> None:
+        kinds = np.full(len(columns), integer, dtype=np.uint8)
+        _require(self._highs.changeColsIntegrality(len(columns), columns, kinds))
+
+    def solve(self, clock: Clock) -> Solution:
+        status = self._run(clock)
+        if status not in _OUTCOMES:
+            # A warm start can end in numerical trouble that a cold one avoids.
+            self._highs.clearSolver()
+            status = self._run(clock)
+        if status not in _OUTCOMES:
+            raise SolverError(f"HiGHS ended an LP with '{self._highs.modelStatusToString(status)}'")
+        if status != _Status.kOptimal:
+            return Solution(_OUTCOMES[status])
+        found, objective = self._highs.getSolution(), self._highs.getObjectiveValue()
+        x, duals, reduced = (np.array(part) for part in (found.col_value, found.row_dual, found.col_dual))
+        return Solution(Outcome.OPTIMAL, objective, objective, x, duals, reduced)
+
+    def _run(self, clock: Clock) -> Any:
+        while True:
+            clock.check()
+            # HiGHS compares its limit with the time of all runs of this model together.
+            limit = self._highs.getRunTime() + min(clock.remaining, _SLICE_SECONDS)
+            self._highs.setOptionValue("time_limit", limit)
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status != _Status.kTimeLimit:
+                return status
+
+    def solve_mip(self, clock: Clock, search: Search) -> Solution:
+        return run_mip(self._highs.getModel(), clock, search, self._threads)
+
+    def write(self, path: Path, column_names: list[str], row_names: list[str]) -> None:
+        model = self._highs.getModel()
+        model.lp_.col_names_, model.lp_.row_names_ = column_names, row_names
+        writer: Any = highspy.Highs()
+        writer.setOptionValue("output_flag", False)
+        _require(writer.passModel(model))
+        _require(writer.writeModel(str(path)))
+
+
+def _compressed(entries: sparse.csr_array | sparse.csc_array | None, count: int) -> tuple[Any, ...]:
+    if entries is None:
+        return 0, np.zeros(count, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0)
+    return len(entries.data), entries.indptr, entries.indices, entries.data
+
+
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a change to the model")

@@ -1,0 +1,1 @@
+"""Envelopes, hulls and arrangements of lines: arrays in, arrays out."""

@@ -1,0 +1,130 @@
+"""The problem that every method solves."""
+
+import copy
+import math
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from pyjcc.arrays import Floats
+from pyjcc.exceptions import InputError
+from pyjcc.problem import checks
+from pyjcc.problem.factoring import factor_rows
+from pyjcc.problem.rows import ChanceRows
+
+# ε·S is rounded in floating point (0.29 * 100 < 29), and so are sums of probabilities.
+_BUDGET_ROUNDING = 1e-9
+
+
+class Problem:
+    """Minimise `c·x + ½ xᵀQx + constant` under a joint chance constraint.
+
+    `chance_A[s] @ x ≤ chance_b[s]` must hold, all rows together, in scenarios of total probability at
+    least `1 − epsilon`.
+
+    Args:
+        c: (n,) linear costs.
+        chance_A: (S, J, n); or (J, n), dense or sparse, if it is certain; or a `RankOne`.
+        chance_b: (S, J), or (J,) if it is certain.
+        epsilon: the probability that may be violated, in [0, 1).
+        probabilities: (S,), adding up to 1. Equal by default.
+        Q: (n, n), positive semidefinite, dense or sparse.
+        A_ub, b_ub, A_eq, b_eq, bounds, integrality: as in `scipy.optimize.linprog`, so `x ≥ 0` by default.
+        constant: a fixed cost.
+    """
+
+    # An application may fix, in its own units, by how much a limit is exceeded before it counts as violated.
+    violation_tolerance: float | None = None
+
+    def __init__(
+        self,
+        c: Any,
+        chance_A: Any,
+        chance_b: Any,
+        epsilon: float = 0.1,
+        probabilities: Any = None,
+        Q: Any = None,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = (0, None),
+        integrality: Any = None,
+        *,
+        constant: float = 0.0,
+    ) -> None:
+        self.epsilon = checks.check_epsilon(epsilon)
+        self.c = np.atleast_1d(checks.check_finite("c", c))
+        if self.c.ndim != 1 or self.c.size == 0:
+            raise InputError(f"c has shape {self.c.shape}; expected one cost per variable")
+        count = len(self.c)
+        self.constant = float(checks.check_vector("constant", constant, 1, "problem")[0])
+        quadratic = sparse.csr_array((count, count)) if Q is None else checks.check_matrix("Q", Q, count)
+        if quadratic.shape[0] != count:
+            raise InputError(f"Q has shape {quadratic.shape}; expected ({count}, {count})")
+        self.Q = sparse.csr_array((quadratic + quadratic.T) / 2)
+        # xᵀQx = Σ curvatures[k] · (squared_forms[k] @ x)²
+        self.curvatures, self.squared_forms = checks.split_into_squares(self.Q)
+        self.A_ub, self.b_ub = checks.check_system("ub", A_ub, b_ub, count)
+        self.A_eq, self.b_eq = checks.check_system("eq", A_eq, b_eq, count)
+        self.lower, self.upper = checks.check_bounds(bounds, count)
+        self.integer = checks.check_integrality(integrality, count)
+        self.rows = chance_A if isinstance(chance_A, ChanceRows) else factor_rows(chance_A, chance_b, count)
+        self.probabilities = checks.check_probabilities(probabilities, self.scenarios)
+
+    @property
+    def variables(self) -> int:
+        return len(self.c)
+
+    @property
+    def scenarios(self) -> int:
+        return self.rows.scenarios
+
+    @property
+    def equally_likely(self) -> bool:
+        return bool(np.ptp(self.probabilities) == 0)
+
+    @property
+    def weights(self) -> Floats:
+        """Probabilities times S. Scenarios may be violated together if these add up to at most `budget`."""
+        return np.ones(self.scenarios) if self.equally_likely else self.probabilities * self.scenarios
+
+    @property
+    def budget(self) -> float:
+        """The paper's p = ⌊ε·S⌋ if scenarios are equally likely, else ε·S."""
+        allowed = self.epsilon * self.scenarios
+        allowed = min(allowed * (1 + _BUDGET_ROUNDING), (allowed + self.scenarios) / 2)
+        return float(math.floor(allowed)) if self.equally_likely else allowed
+
+    def cost(self, x: Floats) -> float:
+        return float(self.c @ x + x @ (self.Q @ x) / 2 + self.constant)
+
+    def with_epsilon(self, epsilon: float) -> Self:
+        """The same problem at another risk level; the arrays are shared."""
+        changed = copy.copy(self)
+        changed.epsilon = checks.check_epsilon(epsilon)
+        return changed
+
+    def variable_name(self, index: int) -> str:
+        return f"x[{index}]"
+
+    def row_name(self, index: int) -> str:
+        return f"chance row {index}"
+
+    def inequality_name(self, index: int) -> str:
+        return f"row {index} of A_ub"
+
+    def equality_name(self, index: int) -> str:
+        return f"row {index} of A_eq"
+
+    def label(self, result: xr.Dataset) -> xr.Dataset:
+        """Add to a result what its `x`, which may be all NaN, means in the application."""
+        return result
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {self.variables} variables, {len(self.rows)} chance rows, "
+            f"{self.scenarios} scenarios, ε = {self.epsilon:g}>"
+        )

@@ -1,0 +1,116 @@
+"""The rows under the chance constraint, in factored form."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Floats, Ints
+
+# Rows are scanned in blocks of about this many numbers, which stay in the processor's cache.
+_BLOCK_SIZE = 1 << 17
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row, `(base + factors[s] @ directions) @ x ≤ rhs[s]` in scenario s: a⁰, Ω_s, â and b_s."""
+
+    base: Floats  # (n,)
+    directions: Floats  # (rank, n)
+    factors: Floats  # (S, rank)
+    rhs: Floats  # (S,)
+
+    @property
+    def rank(self) -> int:
+        """Zero if only the right-hand side is random."""
+        return len(self.directions)
+
+
+@dataclass(frozen=True)
+class ChanceRows:
+    """J rows in S scenarios.
+
+    Row j owns the directions `starts[j]:starts[j + 1]`. Direction k is multiplied by the random number
+    `factors[factor_of[k]]`, which many rows may share.
+    """
+
+    base: sparse.csr_array  # (J, n)
+    directions: sparse.csr_array  # (K, n)
+    starts: Ints  # (J + 1,)
+    factors: Floats  # (F, S)
+    factor_of: Ints  # (K,)
+    rhs: Floats  # (J, S); a broadcast view where it is certain
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def scenarios(self) -> int:
+        return self.rhs.shape[1]
+
+    @cached_property
+    def ranks(self) -> Ints:
+        return np.diff(self.starts)
+
+    @cached_property
+    def rhs_sizes(self) -> Floats:
+        """The largest |b_js| of each row."""
+        return np.maximum(self.rhs.max(axis=1), -self.rhs.min(axis=1))
+
+    @cached_property
+    def factor_sizes(self) -> Floats:
+        """The largest |Ω_s| of each factor."""
+        return np.abs(self.factors).max(axis=1)
+
+    @cached_property
+    def coefficient_sizes(self) -> sparse.csr_array:
+        """(J, n): a bound on the size of each coefficient over all scenarios."""
+        count = len(self.factor_of)
+        gather = sparse.csr_array(
+            (self.factor_sizes[self.factor_of], np.arange(count), self.starts), shape=(len(self), count)
+        )
+        return abs(self.base) + gather @ abs(self.directions)
+
+    def row(self, index: int) -> Row:
+        owned = range(self.starts[index], self.starts[index + 1])
+        return Row(
+            base=_dense_rows(self.base, range(index, index + 1))[0],
+            directions=_dense_rows(self.directions, owned),
+            factors=self.factors[self.factor_of[owned.start : owned.stop]].T,
+            rhs=self.rhs[index],
+        )
+
+    def inequalities(self, rows: Ints, scenarios: Ints) -> tuple[sparse.csr_array, Floats]:
+        """Return A and b of `A @ x ≤ b`, one inequality for each pair (rows[i], scenarios[i])."""
+        ranks = self.ranks[rows]
+        pointers = np.concatenate([[0], np.cumsum(ranks)])
+        owned = np.repeat(self.starts[rows] - pointers[:-1], ranks) + np.arange(pointers[-1])
+        values = self.factors[self.factor_of[owned], np.repeat(scenarios, ranks)]
+        mix = sparse.csr_array((values, owned, pointers), shape=(len(rows), len(self.factor_of)))
+        return self.base[rows] + mix @ self.directions, self.rhs[rows, scenarios]
+
+    def excess(self, x: Floats, rows: Ints | None = None) -> Iterator[tuple[Ints, Floats]]:
+        """Yield blocks of row numbers with their (rows, S) values of `a_js·x − b_js`."""
+        certain, uncertain = self.base @ x, self.directions @ x
+        chosen = np.arange(len(self)) if rows is None else rows
+        step = max(1, _BLOCK_SIZE // self.scenarios)
+        for first in range(0, len(chosen), step):
+            block = chosen[first : first + step]
+            values = certain[block, None] - self.rhs[block]
+            ranks = self.ranks[block]
+            for position in range(ranks.max()):
+                having = slice(None) if ranks.min() > position else ranks > position
+                owned = self.starts[block[having]] + position
+                values[having] += uncertain[owned, None] * self.factors[self.factor_of[owned]]
+            yield block, values
+
+
+def _dense_rows(matrix: sparse.csr_array, rows: range) -> Floats:
+    """`matrix[rows].toarray()` without SciPy's indexing, which costs ten times the copy."""
+    dense = np.zeros((len(rows), matrix.shape[1]))
+    for target, row in zip(dense, rows, strict=True):
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        target[matrix.indices[entries]] = matrix.data[entries]
+    return dense
