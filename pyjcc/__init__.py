@@ -10,6 +10,7 @@ from pyjcc.exceptions import InputError
 from pyjcc.version import __version__
 
 if TYPE_CHECKING:
+    from pyjcc.power import load_grid, opf, read_errors, sample_errors
     from pyjcc.problem import Problem, RankOne
     from pyjcc.solving import solve
 
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "Problem": "pyjcc.problem",
     "RankOne": "pyjcc.problem",
+    "load_grid": "pyjcc.power",
+    "opf": "pyjcc.power",
+    "read_errors": "pyjcc.power",
+    "sample_errors": "pyjcc.power",
     "solve": "pyjcc.solving",
 }
 
@@ -25,6 +30,10 @@ __all__ = [
     "Problem",
     "RankOne",
     "__version__",
+    "load_grid",
+    "opf",
+    "read_errors",
+    "sample_errors",
     "solve",
 ]
 

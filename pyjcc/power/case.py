@@ -1,0 +1,109 @@
+"""A grid as MATPOWER's tables, whatever format it came from, with the means to point at a row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pyjcc.arrays import Bools, Floats
+from pyjcc.exceptions import InputError
+from pyjcc.power.limits import MAX_BUSES, MAX_MAGNITUDE, check_count
+
+# MATPOWER's names for the leading columns of each table.
+_NAMES = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX",
+    "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+    "dclinecost": "MODEL STARTUP SHUTDOWN NCOST COST",
+}
+COLUMNS = {table: names.split() for table, names in _NAMES.items()}
+_LEAST_COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
+_REQUIRED = ("baseMVA", "bus", "gen", "branch", "gencost")
+# Fields that change the optimum in the tools that define them.
+_NOT_MODELLED = {
+    "A": "extra linear constraints",
+    "N": "extra costs",
+    "busdc": "a meshed DC grid",
+    "dcbus": "a meshed DC grid",
+    "bus_dc": "a meshed DC grid",
+    "storage": "storage units",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    source: str
+    base_mva: float
+    tables: dict[str, Floats]
+    bus_names: list[str] = field(default_factory=list)
+    # Where each row of a table came from, such as "line 12".
+    origins: Mapping[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, source: str, fields: Mapping[str, Any], origins: Mapping[str, list[str]] | None = None
+    ) -> "Case":
+        """From the fields of a MATPOWER struct or a PYPOWER dict."""
+        for name in _REQUIRED:
+            if name not in fields:
+                raise InputError(f"{source} has no {name}; expected a case with {', '.join(_REQUIRED)}")
+        for name, meaning in _NOT_MODELLED.items():
+            if fields.get(name) is not None and 0 not in getattr(fields[name], "shape", ()):
+                raise InputError(f"{source} has the field {name} ({meaning}), which is not modelled")
+        base = _numbers(source, "baseMVA", fields["baseMVA"]).ravel()
+        if len(base) != 1 or not 0 < base[0] < MAX_MAGNITUDE:
+            raise InputError(f"{source}: baseMVA is {base[:3].tolist()}; expected one positive number")
+        tables = {name: _table(source, name, fields.get(name)) for name in COLUMNS}
+        names = np.ravel(np.array(fields.get("bus_name", []), dtype=object)).tolist()
+        named = len(names) == len(tables["bus"]) and all(isinstance(name, str) for name in names)
+        return cls(source, float(base[0]), tables, names if named else [], origins or {})
+
+    def column(self, table: str, name: str, used: Bools | None = None, unlimited: float = 0.0) -> Floats:
+        """A column that is finite, or equal to `unlimited`, in the rows `used`, and zero in the others."""
+        values = self.tables[table][:, COLUMNS[table].index(name)]
+        values = np.where(True if used is None else used, values, 0.0)
+        fine = (np.abs(values) <= MAX_MAGNITUDE) | (values == unlimited)
+        self.require(table, fine, f"{name} is {{:g}}; expected a number below {MAX_MAGNITUDE:g}", values)
+        return values
+
+    def require(self, table: str, fine: Bools, complaint: str, *values: Floats) -> None:
+        """Refuse the first row that is not fine, with its `values` filled into the complaint."""
+        if not fine.all():
+            row = int(fine.argmin())
+            raise self.error(table, row, complaint.format(*(column[row] for column in values)))
+
+    def error(self, table: str, row: int, complaint: str) -> InputError:
+        origins = self.origins.get(table, [])
+        origin = f", {origins[row]}" if row < len(origins) else ""
+        return InputError(f"{self.source}{origin}: {table} row {row + 1}: {complaint}")
+
+
+def _numbers(source: str, name: str, value: Any) -> Floats:
+    try:
+        if np.iscomplexobj(value):
+            # pandapower and old PYPOWER versions keep real tables in complex arrays.
+            if np.imag(value).any():
+                raise TypeError("complex")
+            value = np.real(value)
+        return np.array(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{source}: {name} is not a rectangular table of real numbers") from None
+
+
+def _table(source: str, name: str, value: Any) -> Floats:
+    if name == "bus" and getattr(value, "shape", ()):
+        check_count(f"{source}, buses", value.shape[0], MAX_BUSES)
+    table = np.atleast_2d(_numbers(source, name, [] if value is None else value))
+    if table.size == 0 and name in ("bus", "gen", "gencost"):
+        raise InputError(f"{source}: {name} is empty; expected at least one row")
+    if table.size == 0:
+        return np.zeros((0, len(COLUMNS[name])))
+    if table.ndim != 2 or table.shape[1] < _LEAST_COLUMNS[name]:
+        raise InputError(
+            f"{source}: {name} has shape {table.shape}; expected rows of at least "
+            f"{_LEAST_COLUMNS[name]} columns"
+        )
+    return table

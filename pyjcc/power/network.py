@@ -1,0 +1,81 @@
+"""DC power flow through one sparse factorisation. The lines × buses PTDF matrix is never formed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyjcc.arrays import Floats, Ints
+from pyjcc.exceptions import InputError
+from pyjcc.power.grid import Grid
+
+# Injections are solved for in blocks of about this many numbers.
+_BLOCK_SIZE = 1 << 18
+# A flow below this share of the largest injection is rounding error.
+_NOISE = 1e-12
+# Flows must balance at every bus to this share of the largest injection.
+_BALANCE = 1e-7
+
+
+class Network:
+    """Flows in the chosen lines. What an island's injections do not balance, its reference bus takes."""
+
+    def __init__(self, grid: Grid, lines: Ints | None = None) -> None:
+        self._grid = grid
+        self._lines = np.arange(len(grid.lines)) if lines is None else lines
+        identity = sparse.eye_array(len(grid.buses), format="csr")
+        self._incidence = identity[grid.lines.start] - identity[grid.lines.end]
+        self._free = np.setdiff1d(np.flatnonzero(grid.buses.island >= 0), grid.buses.references)
+        incidence = self._incidence[:, self._free]
+        angles_to_flows = sparse.csr_array(incidence * grid.lines.susceptance[:, None])
+        self._angles_to_flows = angles_to_flows[self._lines]
+        self._factors = None
+        if len(self._free):
+            self._factorise(incidence, angles_to_flows)
+
+    def _factorise(self, incidence: sparse.csr_array, angles_to_flows: sparse.csr_array) -> None:
+        trial = np.random.default_rng(0).uniform(-1, 1, len(self._free))
+        try:
+            self._factors = splu(sparse.csc_array(incidence.T @ angles_to_flows), permc_spec="MMD_AT_PLUS_A")
+            mismatch = np.abs(incidence.T @ (angles_to_flows @ self._factors.solve(trial)) - trial).max()
+        except RuntimeError:
+            mismatch = np.inf
+        if not mismatch <= _BALANCE * np.sqrt(len(trial)):
+            stiffest = self._grid.line_name(int(np.abs(self._grid.lines.susceptance).argmax()))
+            raise InputError(
+                f"{self._grid.name}: the reactances do not determine the flows. Either positive and negative "
+                f"ones cancel, or they differ too much in size; the smallest is that of {stiffest}"
+            )
+
+    def flows(self, injections: Floats) -> Floats:
+        """(lines,): the flows at (buses,) net injections, with those that phase shifters drive."""
+        driven = self._grid.lines.susceptance * self._grid.lines.shift
+        return self._response((injections + self._incidence.T @ driven)[:, None])[:, 0] - driven[self._lines]
+
+    def responses(self, injections: Floats | sparse.csc_array) -> Iterator[tuple[slice, Floats]]:
+        """Yield blocks of the columns of `PTDF @ injections`, for (buses, K) injections."""
+        step = max(1, _BLOCK_SIZE // max(len(self._grid.buses), len(self._lines)))
+        for first in range(0, injections.shape[1], step):
+            columns = slice(first, first + step)
+            block = injections[:, columns]
+            yield columns, self._response(block if isinstance(block, np.ndarray) else block.toarray())
+
+    def ptdf(self, injections: sparse.csc_array) -> sparse.csr_array:
+        """`PTDF @ injections`, sparse."""
+        blocks = [sparse.csc_array(block) for _, block in self.responses(injections)]
+        return sparse.csr_array(sparse.hstack(blocks, format="csc"))
+
+    def weighted_ptdf(self, weights: Floats) -> Floats:
+        """(buses,): `weights @ PTDF`, for one weight a line."""
+        sums = np.zeros(len(self._grid.buses))
+        if self._factors is not None:
+            sums[self._free] = self._factors.solve(self._angles_to_flows.T @ weights)
+        return sums
+
+    def _response(self, injections: Floats) -> Floats:
+        if self._factors is None:
+            return np.zeros((len(self._lines), injections.shape[1]))
+        flows = self._angles_to_flows @ self._factors.solve(injections[self._free])
+        flows[np.abs(flows) <= _NOISE * np.abs(injections).max(axis=0)] = 0.0
+        return flows
