@@ -79,6 +79,12 @@ class HighsModel(Model):
         kinds = np.full(len(columns), integer, dtype=np.uint8)
         _require(self._highs.changeColsIntegrality(len(columns), columns, kinds))
 
+    def set_quadratic(self, hessian: sparse.csr_array) -> None:
+        lower = sparse.csc_array(sparse.tril(hessian))
+        lower.resize((self.columns, self.columns))
+        count, *arrays = _compressed(lower, self.columns)
+        _require(self._highs.passHessian(self.columns, count, highspy.HessianFormat.kTriangular, *arrays))
+
     def solve(self, clock: Clock) -> Solution:
         status = self._run(clock)
         if status not in _OUTCOMES:

@@ -100,7 +100,10 @@ class Model(ABC):
         """Write an MPS or LP file, by the path's suffix."""
 
     def set_quadratic(self, hessian: sparse.csr_array) -> None:
-        """Add `½ xᵀ hessian x` over the first columns to the cost. Needs `Engine.quadratic_mip`."""
+        """Add `½ xᵀ hessian x` over the first columns to the cost.
+
+        Any model can then be written, but solving it needs `Engine.quadratic_mip`.
+        """
         raise NotImplementedError
 
     def maximise_each(self, objectives: sparse.csr_array, clock: Clock) -> Iterator[Solution]:
@@ -123,3 +126,4 @@ class Engine:
     new_model: Callable[[], Model]
     quadratic_mip: bool = False
     lazy_rows: bool = False
+    thread_safe: bool = True  # whether its models may be used from threads other than the one that made it
