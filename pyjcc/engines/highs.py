@@ -111,7 +111,7 @@ class HighsModel(Model):
                 return status
 
     def solve_mip(self, clock: Clock, search: Search) -> Solution:
-        return run_mip(self._highs.getModel(), clock, search, self._threads)
+        return run_mip(self._highs, clock, search, self._threads)
 
     def write(self, path: Path, column_names: list[str], row_names: list[str]) -> None:
         model = self._highs.getModel()

@@ -48,6 +48,7 @@ class Search:
     start: Floats | None = None
     on_solution: Callable[[Floats], object] | None = None
     on_bound: Callable[[float], object] | None = None
+    on_nodes: Callable[[int], object] | None = None
     # Given an integer point, returns rows `A x ≤ b` that cut it off, or None. Needs `Engine.lazy_rows`.
     separate: Callable[[Floats], tuple[sparse.csr_array, Floats] | None] | None = None
 
@@ -126,4 +127,4 @@ class Engine:
     new_model: Callable[[], Model]
     quadratic_mip: bool = False
     lazy_rows: bool = False
-    thread_safe: bool = True  # whether its models may be used from threads other than the one that made it
+    thread_safe: bool = True  # whether separate models may be solved from several Python threads

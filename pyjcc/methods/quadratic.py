@@ -34,11 +34,7 @@ class Tangents:
         self._square: Ints = np.zeros(0, dtype=int)
         self._point, self._lower, self._upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self._column: Ints = np.zeros(0, dtype=int)
-        positive, negative = self._forms.maximum(0), self._forms.minimum(0)
-        positive.eliminate_zeros()
-        negative.eliminate_zeros()
-        self._least = positive @ problem.lower + negative @ problem.upper
-        self._most = positive @ problem.upper + negative @ problem.lower
+        self._least, self._most = problem.box_range(self._forms)
         self._reach = 4 * SIZE
         self._insert(np.arange(count), np.zeros(count))
         ends = np.clip([[-self._reach], [self._reach]], self._least, self._most)

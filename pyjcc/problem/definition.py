@@ -101,6 +101,14 @@ class Problem:
     def cost(self, x: Floats) -> float:
         return float(self.c @ x + x @ (self.Q @ x) / 2 + self.constant)
 
+    def box_range(self, forms: sparse.csr_array) -> tuple[Floats, Floats]:
+        """The least and the most that each row of `forms @ x` can be within the bounds on x."""
+        positive, negative = forms.maximum(0), forms.minimum(0)
+        # A stored zero times an infinite bound would be NaN.
+        positive.eliminate_zeros()
+        negative.eliminate_zeros()
+        return positive @ self.lower + negative @ self.upper, positive @ self.upper + negative @ self.lower
+
     def with_epsilon(self, epsilon: float) -> Self:
         """The same problem at another risk level; the arrays are shared."""
         changed = copy.copy(self)

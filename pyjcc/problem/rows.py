@@ -93,8 +93,14 @@ class ChanceRows:
 
     def excess(self, x: Floats, rows: Ints | None = None) -> Iterator[tuple[Ints, Floats]]:
         """Yield blocks of row numbers with their (rows, S) values of `a_js·x − b_js`."""
-        certain, uncertain = self.base @ x, self.directions @ x
-        chosen = np.arange(len(self)) if rows is None else rows
+        return self.excess_of(self.terms(x), np.arange(len(self)) if rows is None else rows)
+
+    def terms(self, x: Floats) -> tuple[Floats, Floats]:
+        """`w = a⁰·x` of each row, and `z = â·x` of each direction."""
+        return self.base @ x, self.directions @ x
+
+    def excess_of(self, terms: tuple[Floats, Floats], chosen: Ints) -> Iterator[tuple[Ints, Floats]]:
+        certain, uncertain = terms
         step = max(1, _BLOCK_SIZE // self.scenarios)
         for first in range(0, len(chosen), step):
             block = chosen[first : first + step]
