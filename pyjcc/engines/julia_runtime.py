@@ -1,0 +1,72 @@
+"""Starting Julia, and calling it."""
+
+import re
+import threading
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pyjcc.engines.julia_setup import find_julia
+from pyjcc.engines.licence import licence_error
+from pyjcc.exceptions import InputError, SolverError
+from pyjcc.shipped import shipped_folder
+
+_OTHER_THREAD = "Julia was started in another thread, and works only there. Use processes instead of threads"
+# At most one entry, made by whichever thread comes first.
+_owner: dict[str, threading.Thread] = {}
+
+
+class Julia:
+    """The running Julia, with the JointChance package and bridge.jl loaded."""
+
+    def __init__(self) -> None:
+        import juliacall
+
+        self._error = juliacall.JuliaError
+        self._module = juliacall.newmodule("PyjccBridge")
+        # On the load path the package uses the active project's JuMP, and changes nothing in that project.
+        self._module.seval("folder -> (push!(LOAD_PATH, folder); nothing)")(str(shipped_folder("julia")))
+        self._module.seval(Path(__file__).with_name("bridge.jl").read_text(encoding="utf-8"))
+        self._functions: dict[str, Any] = {}
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        """Call a function of bridge.jl. Other Python threads run meanwhile."""
+        if not usable_in_this_thread():
+            raise InputError(_OTHER_THREAD)
+        if name not in self._functions:
+            self._functions[name] = self._module.from_python(name)._jl_call_nogil
+        try:
+            return self._functions[name](*arguments)
+        except self._error as error:
+            message = self._module.message(error.exception)
+        # Raised out here, the error holds no Julia object, which another thread might come to free.
+        gurobi = re.search(r"Gurobi Error (\d+): (.*)", message)
+        raise (gurobi and licence_error(int(gurobi[1]), gurobi[2])) or SolverError(f"Julia failed: {message}")
+
+
+def usable_in_this_thread() -> bool:
+    return _owner.get("thread") in (None, threading.current_thread())
+
+
+def start_julia(solver: str) -> Julia:
+    """Start Julia unless it runs already. Raises InputError, with the remedy, where it cannot be had."""
+    setup = find_julia()
+    lacking = setup.lacks(solver)
+    if lacking:
+        names = " and ".join(lacking)
+        raise InputError(f"the Julia project {setup.project} lacks {names}. {setup.how_to_add(lacking)}")
+    if _owner.setdefault("thread", threading.current_thread()) is not threading.current_thread():
+        raise InputError(_OTHER_THREAD)
+    started = _start_once()
+    if isinstance(started, str):
+        raise InputError(f"Julia did not start ({started}). Run `pyjcc setup-julia`, then start Python again")
+    return started
+
+
+@cache
+def _start_once() -> Julia | str:
+    """Julia, or why it did not start: a second attempt in one process would crash it."""
+    try:
+        return Julia()
+    except Exception as error:  # juliacall raises plain exceptions
+        return str(error).strip().partition("\n")[0]

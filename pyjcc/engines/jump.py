@@ -1,0 +1,166 @@
+"""JuMP through juliacall. The work is done by the `Engine` module of the JointChance package."""
+
+import weakref
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Floats, Ints
+from pyjcc.clock import Clock, Stopped
+from pyjcc.engines.interface import Engine, Model, Outcome, Search, Solution
+from pyjcc.engines.julia_runtime import Julia, start_julia
+
+# Python sees Ctrl-C only between calls, so long work runs in slices; an LP resumes from its basis.
+_SLICE_SECONDS = 1.0
+# A batch of LPs returns at most about this many numbers.
+_BATCH_NUMBERS = 1 << 20
+_STOPPED = "stopped"
+# Models that Python is done with. Any thread may find that out, but only Julia's may free them.
+_discarded: list[Any] = []
+
+
+def jump_engine(solver: str, threads: int) -> Engine:
+    julia = start_julia(solver)
+    native = solver == "gurobi"
+    return Engine(
+        "jump",
+        solver,
+        dict(_prepare(julia, solver)),
+        partial(JumpModel, julia, solver, threads),
+        quadratic_mip=native,
+        lazy_rows=native,
+        thread_safe=False,
+    )
+
+
+@cache
+def _prepare(julia: Julia, solver: str) -> tuple[tuple[str, str], ...]:
+    """Return the versions, after making each kind of call once, so that no run's clock pays for compiling."""
+    versions = julia.call("package_versions", solver)
+    model, one, clock = JumpModel(julia, solver, 1), np.ones(1), Clock()
+    matrix, first = sparse.csr_array(np.ones((1, 1))), np.arange(1)
+    model.add_columns(0 * one, 0 * one, one)
+    model.add_rows(matrix, 0 * one, one)
+    list(model.maximise_each(matrix, clock))
+    model.solve(clock)
+    model.set_integer(first, True)
+    model.solve_mip(clock, Search(0.0, one, on_solution=len, on_bound=float))
+    return versions
+
+
+class JumpModel(Model):
+    def __init__(self, julia: Julia, solver: str, threads: int) -> None:
+        self._julia = julia
+        self._handle = julia.call("new_model", solver, int(threads))
+        while _discarded:
+            julia.call("release!", _discarded.pop())
+        weakref.finalize(self, _discarded.append, self._handle)
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        return self._julia.call(name, self._handle, *arguments)
+
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csc_array | None = None
+    ) -> Ints:
+        count = len(cost)
+        entries = sparse.csc_array((0, count)) if entries is None else entries
+        self._call("add_columns!", *_floats(cost, lower, upper), *compressed(entries))
+        self.columns += count
+        return np.arange(self.columns - count, self.columns)
+
+    def add_rows(self, entries: sparse.csr_array, lower: Floats, upper: Floats) -> Ints:
+        count = len(lower)
+        self._call("add_rows!", *_floats(lower, upper), *compressed(entries))
+        self.rows += count
+        return np.arange(self.rows - count, self.rows)
+
+    def delete_columns(self, columns: Ints) -> None:
+        self._call("delete_columns!", _from_one(columns))
+        self.columns -= len(columns)
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._call("delete_rows!", _from_one(rows))
+        self.rows -= len(rows)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._call("set_costs!", _from_one(columns), *_floats(cost))
+
+    def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._call("set_column_bounds!", _from_one(columns), *_floats(lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._call("set_row_bounds!", _from_one(rows), *_floats(lower, upper))
+
+    def set_integer(self, columns: Ints, integer: bool) -> None:
+        self._call("set_integer!", _from_one(columns), bool(integer))
+
+    def set_quadratic(self, hessian: sparse.csr_array) -> None:
+        self._call("set_quadratic!", *compressed(hessian))
+
+    def solve(self, clock: Clock) -> Solution:
+        outcome = _STOPPED
+        while outcome == _STOPPED:
+            outcome, objective, numbers = self._call("solve_lp!", _next_slice(clock))
+        x, reduced, duals = np.split(np.array(numbers), [self.columns, 2 * self.columns])
+        return Solution(Outcome(outcome), objective, objective, x, duals, reduced)
+
+    def maximise_each(self, objectives: sparse.csr_array, clock: Clock) -> Iterator[Solution]:
+        done, batch = 0, max(1, _BATCH_NUMBERS // self.columns)
+        while done < objectives.shape[0]:
+            pending = compressed(objectives[done : done + batch])
+            outcomes, values, points = self._call("maximize_each!", *pending, _next_slice(clock))
+            values, points = np.array(values), np.array(points).reshape(-1, self.columns)
+            for outcome, value, x in zip(map(Outcome, outcomes.split()), values, points, strict=True):
+                yield Solution(outcome, value, value, x if outcome is Outcome.OPTIMAL else np.zeros(0))
+            done += len(values)
+
+    def solve_mip(self, clock: Clock, search: Search) -> Solution:
+        clock.check()
+
+        # Running any Python code also runs the handler of a pending Ctrl-C.
+        def keep_going(bound: float) -> bool:
+            if search.on_bound is not None:
+                search.on_bound(bound)
+            return not clock.expired
+
+        def examine(point: Any) -> tuple[Any, ...] | None:
+            x = np.array(point)
+            cuts = None if search.separate is None else search.separate(x)
+            if cuts is not None:
+                return *_floats(cuts[1]), *compressed(cuts[0])
+            if search.on_solution is not None:
+                search.on_solution(x)
+            return None
+
+        (start,) = _floats(np.zeros(0) if search.start is None else search.start)
+        settings = float(clock.remaining), float(search.absolute_gap), start, search.separate is not None
+        outcome, objective, bound, x, nodes = self._call("solve_mip!", *settings, keep_going, examine)
+        if outcome == _STOPPED:
+            raise Stopped
+        return Solution(Outcome(outcome), objective, bound, np.array(x), nodes=nodes)
+
+    def write(self, path: Path, column_names: list[str], row_names: list[str]) -> None:
+        self._call("write_file", str(path), "\n".join(column_names), "\n".join(row_names))
+
+
+def compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints, Floats]:
+    """A sparse matrix as Julia stores one: starts and indices that count from one, and values."""
+    return _from_one(matrix.indptr), _from_one(matrix.indices), _floats(matrix.data)[0]
+
+
+def _from_one(numbers: Ints) -> Ints:
+    return np.asarray(numbers, dtype=np.int64) + 1
+
+
+def _floats(*arrays: Floats) -> list[Floats]:
+    # Each other layout or type would be another type in Julia, to be compiled.
+    return [np.require(array, float, ["C", "W"]) for array in arrays]
+
+
+def _next_slice(clock: Clock) -> float:
+    clock.check()
+    return float(min(clock.remaining, _SLICE_SECONDS))
