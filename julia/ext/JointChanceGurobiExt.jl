@@ -1,0 +1,41 @@
+"What the engine needs to know of Gurobi."
+module JointChanceGurobiExt
+
+import Gurobi
+import JointChance: Engine
+import JuMP: MOI
+
+function Engine.prepare_for_lps!(solver::Gurobi.Optimizer)
+    # The tolerances are HiGHS's, which pyjcc's scaling and audit are made for.
+    tolerances = (FeasibilityTol = 1e-7, OptimalityTol = 1e-7, IntFeasTol = 1e-6)
+    # Unlike the barrier, the dual simplex resumes after a time limit.
+    return Engine.set_options!(solver; Method = 1, Threads = 1, LazyConstraints = 0, tolerances...)
+end
+
+Engine.forget_basis!(solver::Gurobi.Optimizer) = (Gurobi.GRBreset(solver, 0); nothing)
+
+function Engine.search!(solve, solver::Gurobi.Optimizer, threads::Int, watcher::Engine.Watcher)
+    function callback(data::Gurobi.CallbackData, place::Cint)
+        bound = Ref(-Inf)
+        if place == Gurobi.GRB_CB_MIP
+            Gurobi.GRBcbget(data, place, Gurobi.GRB_CB_MIP_OBJBND, bound)
+        elseif place == Gurobi.GRB_CB_MIPSOL
+            Gurobi.load_callback_variable_primal(data, place)
+            x = Float64[MOI.get(solver, MOI.CallbackVariablePrimal(data), c) for c in watcher.model.columns]
+            Engine.examine!((row, limit) -> MOI.submit(solver, MOI.LazyConstraint(data), row, limit), watcher, x)
+        end
+        Engine.poll!(watcher, abs(bound[]) < Gurobi.GRB_INFINITY ? bound[] : -Inf) && Gurobi.GRBterminate(solver)
+        return
+    end
+    # Otherwise Gurobi resumes its last search, whose incumbent and lazy rows belong to another call.
+    Engine.forget_basis!(solver)
+    Engine.set_options!(solver; Method = -1, Threads = threads, LazyConstraints = Int(watcher.lazy))
+    MOI.set(solver, Gurobi.CallbackFunction(), callback)
+    try
+        return solve()
+    finally
+        MOI.set(solver, Gurobi.CallbackFunction(), nothing)
+    end
+end
+
+end

@@ -1,0 +1,37 @@
+_with_two_sided_rows(solver::HiGHS.Optimizer) = solver
+
+function prepare_for_lps!(solver::HiGHS.Optimizer)
+    MOI.set(solver, HiGHS.ComputeInfeasibilityCertificate(), false)
+    # Presolve would discard the basis. Strategy 0 takes the primal simplex when the basis is primal feasible.
+    options = (presolve = "off", solver = "simplex", simplex_strategy = 0, threads = 0)
+    return set_options!(solver; small_matrix_value = 1e-12, options...)
+end
+
+forget_basis!(solver::HiGHS.Optimizer) = (HiGHS.Highs_clearSolver(solver); nothing)
+
+function search!(solve, solver::HiGHS.Optimizer, threads::Int, watcher::Watcher)
+    watcher.lazy && error("HiGHS has no callback for lazy rows")
+    function callback(kind::Cint, ::Ptr{Cchar}, data::HiGHS.HighsCallbackDataOut)
+        if kind == HiGHS.kHighsCallbackMipImprovingSolution
+            examine!(nothing, watcher, copy(unsafe_wrap(Array, data.mip_solution, data.mip_solution_size)))
+            return Cint(0)
+        end
+        return Cint(poll!(watcher, kind == HiGHS.kHighsCallbackMipInterrupt ? data.mip_dual_bound : -Inf))
+    end
+    kinds = [
+        HiGHS.kHighsCallbackMipImprovingSolution,
+        HiGHS.kHighsCallbackMipInterrupt,
+        HiGHS.kHighsCallbackSimplexInterrupt,
+    ]
+    forget_basis!(solver)
+    set_options!(solver; presolve = "choose", solver = "choose", simplex_strategy = 1, threads)
+    MOI.set(solver, HiGHS.CallbackFunction(kinds), callback)
+    # All HiGHS models share one pool of threads, and a model that asks for another size is refused.
+    HiGHS.Highs_resetGlobalScheduler(1)
+    try
+        return solve()
+    finally
+        HiGHS.Highs_resetGlobalScheduler(1)
+        MOI.set(solver, HiGHS.CallbackFunction(kinds), nothing)
+    end
+end
