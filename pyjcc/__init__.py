@@ -10,9 +10,12 @@ from pyjcc.exceptions import InputError
 from pyjcc.version import __version__
 
 if TYPE_CHECKING:
+    from pyjcc import plot
     from pyjcc.power import load_grid, opf, read_errors, sample_errors
     from pyjcc.problem import Problem, RankOne
     from pyjcc.solving import solve
+    from pyjcc.studies.reporting import report
+    from pyjcc.studies.running import study
 
 # Names load on first use, so that `pyjcc --help` does not wait for SciPy and xarray.
 _HOMES = {
@@ -21,8 +24,10 @@ _HOMES = {
     "load_grid": "pyjcc.power",
     "opf": "pyjcc.power",
     "read_errors": "pyjcc.power",
+    "report": "pyjcc.studies.reporting",
     "sample_errors": "pyjcc.power",
     "solve": "pyjcc.solving",
+    "study": "pyjcc.studies.running",
 }
 
 __all__ = [
@@ -32,13 +37,18 @@ __all__ = [
     "__version__",
     "load_grid",
     "opf",
+    "plot",
     "read_errors",
+    "report",
     "sample_errors",
     "solve",
+    "study",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("pyjcc.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'pyjcc' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

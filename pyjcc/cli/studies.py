@@ -1,0 +1,125 @@
+"""`pyjcc study` and `pyjcc report`."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from pyjcc.cli import options
+from pyjcc.cli.terminal import INTERRUPTED, NO_SOLUTION, tell
+from pyjcc.exceptions import InputError
+from pyjcc.studies.paper import PAPER_SYSTEMS
+
+_MAX_SEEDS = 100_000
+
+
+def _text(flag: str, metavar: str, description: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=description)
+
+
+Baseline = Annotated[
+    str | None,
+    _text("--baseline", "METHOD", "What speed-ups refer to.  [default: bn, or the plainest exact method]"),
+]
+
+
+def study(
+    systems: Annotated[
+        str, _text("--systems", "LIST", "Grids by name or path, separated by commas.")
+    ] = ",".join(PAPER_SYSTEMS),
+    seeds: Annotated[str, _text("--seeds", "LIST", "Seeds and ranges of seeds, such as 0-4,7.")] = "0-9",
+    methods: Annotated[str, _text("--methods", "LIST", "Separated by commas, or all.")] = "hull,ts+v,cvar",
+    out: Annotated[
+        str | None, _text("--out", "FILE", "NetCDF file, saved after each run and resumed if it exists.")
+    ] = None,
+    errors: Annotated[
+        str | None, _text("--errors", "FILE", "Measured errors, in place of drawn ones.")
+    ] = None,
+    scenarios: options.Scenarios = 1000,
+    zeta: options.Zeta = None,
+    epsilon: options.Epsilon = 0.05,
+    dc_model: options.DcModel = "matpower",
+    engine: options.Engine = "auto",
+    solver: options.Solver = "highs",
+    time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-8,
+    threads: options.Threads = 1,
+    workers: Annotated[
+        int | None, _text("--workers", "N", "Runs at a time on this machine.  [default: cores / threads]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _text("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
+    ] = None,
+    baseline: Baseline = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Repeat the runs that the file records as failed.")
+    ] = False,
+    plot: Annotated[str | None, _text("--plot", "FILE", "Draw the methods side by side on one page.")] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object instead of the tables.")
+    ] = False,
+) -> None:
+    """Compare methods on several grids and seeds."""
+    import pyjcc
+    from pyjcc.exports import to_json
+
+    if plot is not None:
+        from pyjcc.plot.saving import check_plot_path, save_plot
+
+        check_plot_path(plot)
+    table = pyjcc.study(
+        _items(systems),
+        _seeds(seeds),
+        _items(methods),
+        scenarios,
+        epsilon,
+        time_limit,
+        out,
+        zeta=zeta,
+        dc_model=dc_model,
+        errors=errors,
+        engine=engine,
+        solver=solver,
+        gap=gap,
+        threads=threads,
+        workers=workers,
+        client=scheduler,
+        baseline=baseline,
+        retry_failed=retry_failed,
+        progress=tell,
+    )
+    typer.echo(to_json(table) if json else pyjcc.report(table).rstrip())
+    if table.attrs.get("ended_early") == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+    if "ended_early" in table.attrs or not table["objective"].count():
+        raise typer.Exit(NO_SOLUTION)
+    if plot is not None:
+        save_plot(pyjcc.plot.study_overview(table), plot)
+
+
+def report(
+    file: Annotated[str, typer.Argument(metavar="STUDY", help="A file that pyjcc study wrote.")],
+    format: Annotated[str, _text("--format", "NAME", "text, markdown or latex.")] = "text",
+    baseline: Baseline = None,
+) -> None:
+    """Print a study in the paper's tables, beside the paper's own figures."""
+    import pyjcc
+
+    typer.echo(pyjcc.report(file, format, baseline), nl=False)
+
+
+def _items(listed: str) -> list[str]:
+    return [item.strip() for item in listed.split(",") if item.strip()]
+
+
+def _seeds(listed: str) -> list[int]:
+    seeds: list[int] = []
+    for item in _items(listed) or [""]:
+        found = re.fullmatch(r"(\d{1,19})(?:\s*-\s*(\d{1,19}))?", item)
+        first, last = (int(found[1]), int(found[2] or found[1])) if found else (1, 0)
+        if last < first:
+            raise InputError(f"--seeds is {listed!r}; expected seeds and rising ranges, such as 0-4,7")
+        if len(seeds) + last - first >= _MAX_SEEDS:
+            raise InputError(f"--seeds is {listed!r}; expected at most {_MAX_SEEDS:,} seeds")
+        seeds += range(first, last + 1)
+    return seeds

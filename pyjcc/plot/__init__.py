@@ -1,0 +1,20 @@
+"""Plots in matplotlib. Each draws on `ax`, or on a new figure without it, and returns the axes."""
+
+from pyjcc.plot.comparisons import compare, profile
+from pyjcc.plot.envelopes import row
+from pyjcc.plot.grids import dispatch, loading
+from pyjcc.plot.pages import overview, study_overview
+from pyjcc.plot.results import frontier, progress, violations
+
+__all__ = [
+    "compare",
+    "dispatch",
+    "frontier",
+    "loading",
+    "overview",
+    "profile",
+    "progress",
+    "row",
+    "study_overview",
+    "violations",
+]

@@ -1,0 +1,107 @@
+"""The methods of a study, side by side."""
+
+import os
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+from pyjcc.exceptions import InputError
+from pyjcc.plot.style import GREY, PALE, colour, frame, legend, marker, name_ticks, say_empty
+from pyjcc.studies.ledger import open_study
+from pyjcc.studies.measures import add_measures, finished, stopped
+
+Study = xr.Dataset | str | os.PathLike[str]
+
+# The title, the axis, and whether the measure is a share rather than a size that spans decades.
+_MEASURES = {
+    "seconds": ("Time", "wall time (s)", False),
+    "speedup": ("Speed-up", "time of {baseline} / time (×)", False),
+    "constraints": ("Size of the model", "#CON (rows)", False),
+    "lr_gap": ("Gap of the linear relaxation", "LR-GAP (%)", True),
+    "gap": ("Gap at the end", "MIP-GAP (%)", True),
+    "cost_increase": ("Cost above the optimum", "cost increase (%)", True),
+}
+
+
+def compare(study: Study, measure: str = "seconds", *, ax: Axes | None = None) -> Axes:
+    """One measure by system and method: a dot for each seed, and a marker for their mean.
+
+    `measure` is `seconds`, `speedup`, `constraints`, `lr_gap`, `gap` or `cost_increase`. A hollow marker
+    rests on a run that met its time limit.
+    """
+    if measure not in _MEASURES:
+        raise InputError(f"measure is {measure!r}; expected {', '.join(_MEASURES)}")
+    title, label, share = _MEASURES[measure]
+    table = add_measures(open_study(study))
+    ax = frame(ax, title, "", label.format(**table.attrs))
+    values = 100 * table[measure] if share else table[measure].where(table[measure] > 0)
+    cut_short = stopped(table) & (measure not in ("constraints", "lr_gap"))
+    if measure == "speedup":
+        cut_short = table["speedup_relation"] != "="
+    cut_short = (cut_short & values.notnull()).any("seed")
+    methods = [name for name in table["method"].values.tolist() if values.sel(method=name).count()]
+    if not methods:
+        return say_empty(ax, "no run has this measure")
+    systems = np.arange(table.sizes["system"])
+    for position, method in enumerate(methods):
+        runs, hollow = values.sel(method=method), cut_short.sel(method=method).values
+        x = systems + 0.7 * ((position + 0.5) / len(methods) - 0.5)
+        ax.plot(
+            np.repeat(x, runs.sizes["seed"]), runs.values.ravel(), ".", color=colour(method), alpha=0.35, ms=4
+        )
+        look = {"marker": marker(method), "color": colour(method), "linestyle": "", "markersize": 7}
+        mean = runs.mean("seed").values
+        ax.plot(x[~hollow], mean[~hollow], label=method, **look)
+        ax.plot(x[hollow], mean[hollow], markerfacecolor="white", **look)
+    if cut_short.any():
+        ax.plot([], [], "o", color=GREY, markerfacecolor="white", label="time limit met")
+    for border in systems[1:] - 0.5:
+        ax.axvline(border, color=PALE, linewidth=1)
+    if not share:
+        ax.set_yscale("log")
+    name_ticks(ax.xaxis, table["system"].values.tolist(), rotation=0 if len(systems) < 8 else 90)
+    ax.set_xlim(-0.5, len(systems) - 0.5)
+    ax.grid(axis="y", color=PALE, linewidth=0.5)
+    legend(ax, columns=5)
+    return ax
+
+
+def profile(study: Study, *, ax: Axes | None = None) -> Axes:
+    """Dolan and Moré's performance profile: how often a method ends within a factor of the quickest one.
+
+    It counts the problems on which every method was run. A run that failed, met its time limit or found no
+    solution never ends.
+    """
+    table = open_study(study).stack(problem=("system", "seed"))
+    tried = table["status"] != "not_run"
+    table = table.isel(method=tried.any("problem").values)
+    table = table.isel(problem=(table["status"] != "not_run").all("method").values)
+    count = table.sizes["problem"]
+    ax = frame(ax, f"Performance profile, {count} problems", "time / quickest time (×)", "problems done (%)")
+    done = finished(table) & ~table["status"].isin(["time_limit", "no_solution"])
+    if not done.any():
+        return say_empty(ax, "no problem was run by every method and done by one")
+    seconds = table["seconds"].where(done)
+    ratios = seconds / seconds.min("method")
+    end = 1.5 * float(ratios.max())
+    for method in table["method"].values.tolist():
+        steps = np.sort(ratios.sel(method=method).dropna("problem").values)
+        shares = np.arange(len(steps) + 1) / count
+        ax.step(
+            [1, *steps, end],
+            [*shares, shares[-1]],
+            where="post",
+            color=colour(method),
+            marker=marker(method),
+            markevery=[len(steps)],
+            label=method,
+        )
+    ax.set_xscale("log", base=2 if end < 100 else 10)
+    ax.set_ylim(-0.03, 1.03)
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+    ax.grid(color=PALE, linewidth=0.5)
+    legend(ax, columns=5)
+    return ax

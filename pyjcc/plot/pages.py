@@ -1,0 +1,67 @@
+"""Several plots on one page."""
+
+import math
+
+import matplotlib.pyplot as plt
+import xarray as xr
+from matplotlib.figure import Figure
+
+from pyjcc.answers import solution_of
+from pyjcc.exceptions import InputError
+from pyjcc.plot.comparisons import Study, compare, profile
+from pyjcc.plot.grids import dispatch, loading
+from pyjcc.plot.results import progress, variables, violations
+from pyjcc.plot.style import LITERAL, method_of
+from pyjcc.power import OpfProblem
+from pyjcc.problem import Problem
+from pyjcc.studies.ledger import open_study
+from pyjcc.text import printable
+
+
+def overview(problem: Problem, result: xr.Dataset) -> Figure:
+    """One page on a result: the solution, the limits that it breaks, and how it was proven."""
+    solution_of(problem, result)
+    if not (isinstance(result, xr.Dataset) and "history_seconds" in result):
+        raise InputError("result has no history; expected what solve() returns")
+    figure = plt.figure(figsize=(12, 8), layout="constrained")
+    top, bottom = figure.subfigures(2)
+    if isinstance(problem, OpfProblem):
+        left, right = top.subplots(1, 2, width_ratios=(2, 1))
+        dispatch(problem, result, units=32, ax=left)
+        progress(result, ax=right)
+        left, right = bottom.subplots(1, 2, width_ratios=(3, 2))
+        loading(problem, result, ax=left)
+        violations(problem, result, rows=9, ax=right)
+    else:
+        variables(problem, result, ax=top.subplots())
+        left, right = bottom.subplots(1, 2)
+        violations(problem, result, ax=left)
+        progress(result, ax=right)
+    figure.suptitle(printable(_headline(problem, result)), fontsize="large", **LITERAL)
+    return figure
+
+
+def _headline(problem: Problem, result: xr.Dataset) -> str:
+    cost, gap = float(result["objective"]), float(result["gap"])
+    if isinstance(problem, OpfProblem):
+        subject = f"{problem.grid.name}: {cost:,.2f} $/h"
+    else:
+        subject = f"Cost {cost:,.8g}"
+    status = result["status"].item()
+    verdict = f"{status}, gap {gap:.3%}" if status != "optimal" and math.isfinite(gap) else status
+    return (
+        f"{subject} by {method_of(result)} ({verdict}); {int(result['violated'].sum()):,} of "
+        f"{problem.scenarios:,} scenarios violated at ε = {problem.epsilon:g}"
+    )
+
+
+def study_overview(study: Study) -> Figure:
+    """One page on a study: time, performance profile, size, both gaps and cost increase."""
+    table = open_study(study)
+    figure = plt.figure(figsize=(12, 12), layout="constrained")
+    first, second, *rest = figure.subplots(3, 2).flat
+    compare(table, "seconds", ax=first)
+    profile(table, ax=second)
+    for measure, ax in zip(("constraints", "cost_increase", "lr_gap", "gap"), rest, strict=True):
+        compare(table, measure, ax=ax)
+    return figure

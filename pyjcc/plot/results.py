@@ -1,0 +1,125 @@
+"""Plots of the results of any problem."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pyjcc.answers import solution_of
+from pyjcc.arrays import Floats
+from pyjcc.exceptions import InputError
+from pyjcc.plot import style
+from pyjcc.plot.style import GREY, INK, PALE, colour, cost_label, frame, legend, marker, method_of, say_empty
+from pyjcc.problem import Problem
+from pyjcc.problem.audit import violation_tolerances
+
+# A first bound or incumbent further than this from the last ones would flatten the rest of the picture.
+_WINDOW = 0.03
+
+
+def progress(results: xr.Dataset | Iterable[xr.Dataset], *, ax: Axes | None = None) -> Axes:
+    """The incumbent's cost and the proven bound over time, for one result or several on one problem."""
+    listed = (
+        list(results) if isinstance(results, Iterable) and not isinstance(results, xr.Dataset) else [results]
+    )
+    if not listed or not all(
+        isinstance(result, xr.Dataset) and "history_seconds" in result for result in listed
+    ):
+        raise InputError("results has no history; expected what solve() returns, or a list of such")
+    ax = frame(ax, "Incumbent and bound", "wall time (s)", cost_label(listed[0]))
+    curves = [result[name].values for result in listed for name in ("history_objective", "history_bound")]
+    curves = [curve[np.isfinite(curve)] for curve in curves if np.isfinite(curve).any()]
+    if not curves:
+        return say_empty(ax, "neither a solution nor a bound")
+    for result in listed:
+        method, seconds = method_of(result), result["history_seconds"].values
+        look: dict[str, Any] = {"where": "post", "color": colour(method)}
+        ax.step(
+            seconds, result["history_objective"], marker=marker(method), markevery=[-1], label=method, **look
+        )
+        ax.step(seconds, result["history_bound"], linestyle="--", **look)
+    ax.plot([], [], "--", color=colour(method) if len(listed) == 1 else GREY, label="lower bound")
+    last, values = np.array([curve[-1] for curve in curves]), np.concatenate(curves)
+    reach = _WINDOW * np.abs(last).max()
+    near = values[(values >= last.min() - reach) & (values <= last.max() + reach)]
+    if np.ptp(near) > 1e-4 * reach:
+        ax.set_ylim(near.min() - 0.08 * np.ptp(near), near.max() + 0.08 * np.ptp(near))
+    ax.set_xlim(left=0)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.grid(color=PALE, linewidth=0.5)
+    legend(ax)
+    return ax
+
+
+def violations(problem: Problem, result: xr.Dataset, *, rows: int = 10, ax: Axes | None = None) -> Axes:
+    """The chance rows that a solution breaks most often, against all of them together and ε."""
+    style.check_count("rows", rows)
+    shares, joint = broken_shares(problem, solution_of(problem, result))
+    worst = np.argsort(-shares, kind="stable")[: min(rows, np.count_nonzero(shares))]
+    ax = frame(ax, "Limits that are broken", "share of the scenarios (%)", "")
+    ax.barh(0, 100 * joint, color=GREY, height=0.65)
+    ax.barh(1 + np.arange(len(worst)), 100 * shares[worst], color=colour(method_of(result)), height=0.65)
+    ax.axvline(
+        100 * problem.epsilon, color=INK, linestyle="--", linewidth=1, label=f"ε = {problem.epsilon:g}"
+    )
+    style.name_ticks(
+        ax.yaxis, ["any limit", *(problem.row_name(int(row)) for row in worst)], fontsize="small"
+    )
+    ax.set_ylim(max(len(worst), 4) + 0.6, -0.6)
+    ax.set_xlim(0, 105 * max(joint, problem.epsilon) or 1)
+    ax.grid(axis="x", color=PALE, linewidth=0.5)
+    legend(ax)
+    return ax
+
+
+def broken_shares(problem: Problem, x: Floats) -> tuple[Floats, float]:
+    """The probability with which x breaks each chance row, and some row."""
+    tolerances, shares = violation_tolerances(problem, x), np.zeros(len(problem.rows))
+    some = np.zeros(problem.scenarios, dtype=bool)
+    for block, excess in problem.rows.excess(x):
+        broken = excess > tolerances[block, None]
+        shares[block] = broken @ problem.probabilities
+        some |= broken.any(axis=0)
+    return shares, float(some @ problem.probabilities)
+
+
+def variables(problem: Problem, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The solution itself, for a problem whose variables have no meaning that we know."""
+    x = solution_of(problem, result)
+    ax = frame(ax, "Solution", "variable", "value")
+    used = np.flatnonzero(x)
+    ax.vlines(
+        used, 0, x[used], color=colour(method_of(result)), linewidth=float(np.clip(300 / len(x), 0.7, 14))
+    )
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set_xlim(-0.6, len(x) - 0.4)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.grid(axis="y", color=PALE, linewidth=0.5)
+    return ax
+
+
+def frontier(curve: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The cost against ε, from `pyjcc.frontier`; and against the true risk, if that was measured."""
+    if not (isinstance(curve, xr.Dataset) and "epsilon" in curve.dims and "objective" in curve):
+        raise InputError("curve has no costs along `epsilon`; expected what frontier() returns")
+    ax = frame(ax, "What security costs", "probability of breaking a limit (%)", cost_label(curve))
+    curve, method = curve.sortby("epsilon"), method_of(curve)
+    if not curve["objective"].count():
+        return say_empty(ax, "no solution at any ε")
+    allowed, cost = 100 * curve["epsilon"].values, curve["objective"].values
+    look: dict[str, Any] = {"color": colour(method), "marker": marker(method)}
+    ax.plot(allowed, cost, label=f"{method}: ε, on the sample".removeprefix(": "), **look)
+    if (curve["status"] == "time_limit").any():
+        ax.fill_between(allowed, curve["bound"], cost, color=colour(method), alpha=0.15, label="proven gap")
+    if "risk" in curve:
+        risk, low, high = (100 * curve[name].values for name in ("risk", "risk_low", "risk_high"))
+        ax.hlines(cost, low, high, color=colour(method), linewidth=1)
+        label = f"{method}: out of sample, with its interval".removeprefix(": ")
+        ax.plot(risk, cost, linestyle=":", markerfacecolor="white", label=label, **look)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.grid(color=PALE, linewidth=0.5)
+    legend(ax, columns=2)
+    return ax

@@ -1,0 +1,22 @@
+"""A figure as a file, for `--plot`."""
+
+import os
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pyjcc.exceptions import InputError
+from pyjcc.files import atomic_write, check_writable
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
+        raise InputError(f"cannot write {path}: its suffix is {suffix!r}; expected {', '.join(_SUFFIXES)}")
+    check_writable(path)
+
+
+def save_plot(figure: Figure, path: str | os.PathLike[str]) -> None:
+    with atomic_write(path) as draft:
+        figure.savefig(draft, dpi=150)

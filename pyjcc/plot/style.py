@@ -1,0 +1,104 @@
+"""What all plots share: a colour and a marker for each method, the frame, and text that stays text."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import matplotlib.pyplot as plt
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+
+from pyjcc.exceptions import InputError
+from pyjcc.text import printable
+
+INK, GREY, PALE = "#222222", "#8C8C8C", "#E2E2E2"
+# Names come from users' files, where a pair of $ is no formula.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+# Okabe and Ito's colours, then Paul Tol's. Eleven are too many to tell by colour alone, hence the markers.
+_LOOKS = {
+    "hull": ("#0072B2", "o"),
+    "ts+v": ("#D55E00", "s"),
+    "cvar": ("#009E73", "D"),
+    "also-x": ("#E69F00", "X"),
+    "also-x+": ("#CC79A7", "P"),
+    "scenario": ("#56B4E9", "*"),
+    "bn": ("#000000", "h"),
+    "bn+v": ("#777777", "p"),
+    "t": ("#999933", "<"),
+    "ts": ("#882255", ">"),
+    "bcd": ("#332288", "d"),
+}
+_LONGEST_NAME = 44
+
+
+def colour(method: str) -> str:
+    """A method's colour; `ts(2)` and `ts(3)` are ever lighter shades of `ts`."""
+    family, _, rounds = method.rstrip(")").partition("(")
+    paleness = 0.6 * (1 - 1 / max(int(rounds), 1)) if rounds.isdecimal() else 0.0
+    red, green, blue = (part + paleness * (1 - part) for part in to_rgb(_look(family)[0]))
+    return to_hex((red, green, blue))
+
+
+def marker(method: str) -> str:
+    return _look(method.partition("(")[0])[1]
+
+
+def _look(family: str) -> tuple[str, str]:
+    return _LOOKS.get(family, (INK, "o"))
+
+
+def method_of(result: Any) -> str:
+    """The method behind a result; a bare solution has none."""
+    return str(result.attrs.get("method", "")) if isinstance(result, xr.Dataset) else ""
+
+
+def frame(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
+    ax.set_title(printable(title), loc="left", fontsize="medium", fontweight="bold", **LITERAL)
+    ax.set_xlabel(xlabel, **LITERAL)
+    ax.set_ylabel(ylabel, **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def name_ticks(axis: Any, names: Sequence[str], **options: Any) -> None:
+    shown = [printable(name) for name in names]
+    shown = [name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…" for name in shown]
+    axis.set_ticks(range(len(names)), shown, **LITERAL, **options)
+
+
+def legend(ax: Axes, columns: int = 4) -> None:
+    """Below the axes, where it covers no data."""
+    if not ax.get_legend_handles_labels()[0]:
+        return
+    box = ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2 if ax.get_xlabel() else 2.6,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+    for text in box.get_texts():
+        text.set(text=printable(text.get_text()), **LITERAL)
+
+
+def say_empty(ax: Axes, why: str) -> Axes:
+    ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", va="center", color=GREY)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def check_count(name: str, count: Any) -> None:
+    if not (isinstance(count, Integral) and count >= 1):
+        raise InputError(f"{name} is {count!r}; expected a whole number of at least 1")
+
+
+def cost_label(result: xr.Dataset) -> str:
+    return "cost ($/h)" if "dispatch" in result else "cost"

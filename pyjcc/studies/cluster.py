@@ -1,0 +1,165 @@
+"""Runs through Dask: on this machine, or on the user's cluster."""
+
+import logging
+import queue
+import threading
+import uuid
+import warnings
+from collections import Counter, deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.deploy import Cluster
+
+from pyjcc.clock import Clock
+from pyjcc.exceptions import InputError
+from pyjcc.studies.ledger import Cell, Record
+from pyjcc.studies.runner import Order, Runner, failure
+
+_POLL_SECONDS = 0.25
+# The local worker's threads only wait for their runners, so watching them would be a waste of a core.
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
+
+
+class ClusterLost(Exception):
+    """The scheduler went away. That is no run's fault, so nothing is recorded."""
+
+
+@contextmanager
+def connect(client: Any, workers: int | None, threads: int, runs: int) -> Iterator[Client]:
+    """Yield a client. What this opens it closes; the user's own client stays open."""
+    with ExitStack() as stack:
+        if client is None:
+            workers = min(workers or max(1, CPU_COUNT // threads), runs)
+            stack.enter_context(dask.config.set(_QUIET))
+            client = stack.enter_context(_local_cluster(workers * threads))
+        if isinstance(client, str | Cluster):
+            try:
+                client = stack.enter_context(Client(client, set_as_default=False))
+            except (OSError, ValueError) as cause:
+                raise InputError(f"cannot reach a Dask scheduler at {client}: {cause}") from cause
+        if not isinstance(client, Client):
+            raise InputError(
+                f"client is a {type(client).__name__}; expected a Dask client, cluster or address"
+            )
+        if client.status != "running":
+            raise InputError(f"client is {client.status}; expected a running Dask client")
+        yield client
+
+
+def _local_cluster(cores: int) -> LocalCluster:
+    # Each thread starts a process of its own, a `Runner`. Every address is spelled out: left to itself,
+    # Dask looks up the route to a public host to name an in-process worker, and serves HTTP on port 8787.
+    return LocalCluster(
+        n_workers=1,
+        threads_per_worker=cores,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def run_orders(client: Client, orders: dict[Cell, Order], clock: Clock) -> Iterator[tuple[Cell, Record]]:
+    """Start the runs in their order, each when cores are free for it, and yield each as it ends."""
+    study = uuid.uuid4().hex
+    waiting = deque(orders)
+    running: dict[Future, tuple[Cell, str | None]] = {}
+    ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    try:
+        while (waiting or running) and not clock.interrupted:
+            busy = Counter(worker for _, worker in running.values())
+            for worker in _free_places(client, busy, orders[waiting[0]].threads) if waiting else []:
+                if waiting:
+                    future = _submit(client, study, orders[waiting[0]], worker)
+                    running[future] = (waiting.popleft(), worker)
+                    future.add_done_callback(ended.put)
+            try:
+                future = ended.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                continue
+            yield running.pop(future)[0], _record_of(future)
+        for future in [future for future in running if future.status == "finished"]:
+            yield running.pop(future)[0], _record_of(future)
+    finally:
+        if client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(running))
+                client.run(_dismiss_runners, study, on_error="ignore")
+
+
+def _free_places(client: Client, busy: Counter[str | None], threads: int) -> list[str | None]:
+    """A worker's address for each further run that it has cores for."""
+    try:
+        if client.status != "running":
+            raise ClusterLost
+        places = {worker: max(1, cores // threads) for worker, cores in client.nthreads().items()}
+    except OSError as cause:
+        raise ClusterLost from cause
+    if not places:
+        # One run waits for the first worker, and makes an adaptive cluster start one.
+        return [] if busy else [None]
+    free: list[str | None] = [worker for worker, count in places.items() for _ in range(count - busy[worker])]
+    # A run whose worker has gone now takes a place on some other.
+    return free[: max(0, sum(places.values()) - busy.total())]
+
+
+def _submit(client: Client, study: str, order: Order, worker: str | None) -> Future:
+    with warnings.catch_warnings():
+        # Scattering a large problem, as Dask advises, would lose it with the worker that holds it.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(
+            _run_on_worker, study, order, pure=False, workers=worker, allow_other_workers=worker is not None
+        )
+
+
+def _record_of(future: Future) -> Record:
+    try:
+        answer = future.result()
+    except CancelledError as cause:
+        raise ClusterLost from cause
+    except KilledWorker as death:
+        return failure(f"the Dask worker died: {death.last_worker.address}")
+    except Exception as error:
+        return failure(f"{type(error).__name__}: {error}")
+    if isinstance(answer, InputError):
+        raise answer
+    return answer
+
+
+# The rest runs on the workers. A runner that is idle serves the study's next run, so Julia starts once in it.
+_lock = threading.Lock()
+_runners: dict[str, list[Runner]] = {}
+_dismissed: set[str] = set()
+_busy: set[Runner] = set()
+
+
+def _run_on_worker(study: str, order: Order) -> Record | InputError:
+    with _lock:
+        if study in _dismissed:
+            return failure("the study had ended")
+        team = _runners.setdefault(study, [])
+        runner = next((runner for runner in team if runner.alive and runner not in _busy), None)
+        if runner is None:
+            team.append(runner := Runner())
+        _busy.add(runner)
+    try:
+        return runner.run(order)
+    finally:
+        _busy.discard(runner)
+
+
+def _dismiss_runners(study: str) -> None:
+    with _lock:
+        _dismissed.add(study)
+        team = _runners.pop(study, [])
+    for runner in team:
+        runner.close()

@@ -1,0 +1,101 @@
+"""Tables and paragraphs as plain text, Markdown or LaTeX. Whatever they say is shown, never obeyed."""
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+from pyjcc.text import printable
+
+_TEXT_WIDTH = 100
+_LATEX = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "#$%&_{}"},
+        # After the \\ that ends a row, a bare [ or * would be read as its argument.
+        **{character: f"{{{character}}}" for character in "[]*"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
+        "≈": r"$\approx$",
+        "×": r"$\times$",
+        "ε": r"$\varepsilon$",
+        "ζ": r"$\zeta$",
+        "–": "--",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int  # this many columns name a row, and the rest hold figures
+
+
+Block = Table | str
+
+
+def as_text(block: Block) -> str:
+    if isinstance(block, str):
+        return textwrap.fill(printable(block), _TEXT_WIDTH, break_on_hyphens=False)
+    header, *rows = ("  ".join(cells).rstrip() for cells in _aligned(block, printable))
+    return "\n".join([printable(block.title), header, "-" * cell_len(header), *rows])
+
+
+def as_markdown(block: Block) -> str:
+    if isinstance(block, str):
+        return _markdown(block)
+    header, *rows = _aligned(block, _markdown)
+    rule = [
+        ":" + "-" * (cell_len(name) - 1) if at < block.labels else "-" * max(1, cell_len(name) - 1) + ":"
+        for at, name in enumerate(header)
+    ]
+    return "\n".join(
+        [f"### {_markdown(block.title)}", "", *(f"| {' | '.join(row)} |" for row in (header, rule, *rows))]
+    )
+
+
+def as_latex(block: Block) -> str:
+    if isinstance(block, str):
+        return _latex(block)
+    header, *rows = (" & ".join(cells) + r" \\" for cells in _aligned(block, _latex))
+    columns = "l" * block.labels + "r" * (len(block.header) - block.labels)
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]",
+            r"\centering\scriptsize",
+            rf"\caption{{{_latex(block.title)}}}",
+            rf"\begin{{tabular}}{{{columns}}}",
+            *(r"\hline", header, r"\hline", *rows, r"\hline"),
+            r"\end{tabular}",
+            r"\end{table}",
+        ]
+    )
+
+
+FORMATS: dict[str, Callable[[Block], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
+
+
+def _markdown(text: str) -> str:
+    # A paragraph never starts with a user's words, so what matters only there (#, -, 1.) can stay.
+    return re.sub(r"[\\`*_\[\]<>|&~$@]|:(?=\S)|(?<=www)\.", r"\\\g<0>", printable(text))
+
+
+def _latex(text: str) -> str:
+    return printable(text).translate(_LATEX)
+
+
+def _aligned(table: Table, escape: Callable[[str], str]) -> Iterable[list[str]]:
+    rows = [[escape(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(3, *map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        yield [cell + padding[at] if at < table.labels else padding[at] + cell for at, cell in enumerate(row)]

@@ -1,0 +1,86 @@
+"""The paper's measures, which compare a run with the other runs on the same problem."""
+
+import xarray as xr
+
+from pyjcc.exceptions import InputError
+from pyjcc.methods.catalogue import find_method
+from pyjcc.studies.ledger import FAILED, NOT_RUN
+
+# The paper measures against BN. Without it, the plainest exact method in the study stands in.
+_BASELINES = ("bn", "t", "bn+v", "ts", "ts+v", "bcd")
+
+
+def add_measures(table: xr.Dataset, baseline: str | None = None) -> xr.Dataset:
+    """Add #OPT, LR-GAP, cost increase and speed-up to a table of runs."""
+    baseline = choose_baseline(table, baseline)
+    optimal = table["status"] == "optimal"
+    optimum = table["objective"].where(optimal).min("method")
+    if "optimum" in table:
+        # The method that proved it may have been left out of a selection.
+        optimum = optimum.fillna(table["optimum"].broadcast_like(optimal).min("method"))
+    size = abs(optimum).where(optimum != 0)
+    reference = table.sel(method=baseline, drop=True)
+    speedup = reference["seconds"] / table["seconds"]
+    other = table["method"] != baseline
+    relation = speedup_relation(stopped(reference) & other, stopped(table) & other).where(
+        speedup.notnull(), ""
+    )
+    measures = {
+        "optimal": (optimal, "proven optimal; its sum over seeds is the paper's #OPT"),
+        "optimum": (optimum, "the optimal cost, where some method proved it"),
+        "lr_gap": ((optimum - table["root_bound"]) / size, "(optimum - root_bound) / |optimum|: LR-GAP"),
+        "cost_increase": ((table["objective"] - optimum) / size, "(objective - optimum) / |optimum|"),
+        "speedup": (speedup, "the baseline's time divided by this run's"),
+        "speedup_relation": (relation, "the true speed-up is =, >= or <= `speedup`; ? if both runs stopped"),
+    }
+    for name, (values, description) in measures.items():
+        ordered = values.transpose(*table["status"].dims, missing_dims="ignore")
+        table = table.assign({name: ordered.drop_attrs(deep=False).assign_attrs(long_name=description)})
+    return table.assign_attrs(baseline=baseline)
+
+
+def choose_baseline(table: xr.Dataset, baseline: str | None) -> str:
+    methods = table["method"].values.tolist()
+    if baseline is not None:
+        if (name := find_method(baseline).name) not in methods:
+            raise InputError(f"baseline is {baseline!r}; expected one of the study's: {', '.join(methods)}")
+        return name
+    if table.attrs.get("baseline") in methods:
+        return table.attrs["baseline"]
+    ran = [name for name in methods if finished(table.sel(method=name)).any()] or methods
+    return next((name for plain in _BASELINES for name in ran if family(name) == plain), ran[0])
+
+
+def family(method: str) -> str:
+    """`ts` for `ts(3)`."""
+    return method.partition("(")[0]
+
+
+def finished(runs: xr.Dataset) -> xr.DataArray:
+    return ~runs["status"].isin([NOT_RUN, FAILED])
+
+
+def stopped(runs: xr.Dataset) -> xr.DataArray:
+    return runs["status"] == "time_limit"
+
+
+def speedup_relation(baseline_stopped: xr.DataArray, run_stopped: xr.DataArray) -> xr.DataArray:
+    """A stopped run would have taken longer, so a ratio of times with it is only a bound."""
+    return xr.where(baseline_stopped, xr.where(run_stopped, "?", ">="), xr.where(run_stopped, "<=", "="))
+
+
+def mean_speedup(table: xr.Dataset) -> xr.Dataset:
+    """By system and method: the ratio of mean times over the seeds on which the baseline ran too."""
+    reference = table.sel(method=table.attrs["baseline"], drop=True)
+    shared = table["speedup"].notnull()
+    relation = table["speedup_relation"]
+    return xr.Dataset(
+        {
+            "speedup": reference["seconds"].where(shared).mean("seed")
+            / table["seconds"].where(shared).mean("seed"),
+            "relation": speedup_relation(
+                relation.isin([">=", "?"]).any("seed"), relation.isin(["<=", "?"]).any("seed")
+            ),
+            "seeds": shared.sum("seed"),
+        }
+    )

@@ -1,0 +1,119 @@
+"""What a study runs on: for each named system, a way from a seed to a problem."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyjcc.arrays import Floats
+from pyjcc.exceptions import InputError
+from pyjcc.power import Grid, load_grid, opf, read_errors, sample_errors
+from pyjcc.problem import Problem
+from pyjcc.studies.paper import PAPER_SYSTEMS
+from pyjcc.text import printable
+
+GRID_EPSILON = 0.05
+# Rounding moves a fingerprint by far less than this, and a change to one number by far more.
+_FINGERPRINT_NOISE = 1e-6
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    source: str  # one of the paper's systems by name, "grid", "measured errors" or "problem"
+    build: Callable[[int], Problem]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a grid becomes a problem."""
+
+    scenarios: int
+    epsilon: float | None
+    zeta: float | None
+    dc_model: str
+    errors: Any
+
+
+def name_systems(systems: Any, sampling: Sampling) -> list[System]:
+    """Load the systems, so that bad input is refused before the first run."""
+    if isinstance(systems, Mapping):
+        named = [(str(name), given) for name, given in systems.items()]
+    else:
+        alone = isinstance(systems, str) or not isinstance(systems, Iterable)
+        named = [(_name(given, at), given) for at, given in enumerate([systems] if alone else systems, 1)]
+    names = [printable(name) for name, _ in named]
+    if not names:
+        raise InputError("systems is empty; expected at least one grid or problem")
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"systems has {name!r} twice; expected one name each, as in a dict of systems")
+    return [_system(name, given, sampling) for name, (_, given) in zip(names, named, strict=True)]
+
+
+def _name(given: Any, position: int) -> str:
+    if isinstance(given, str | os.PathLike):
+        return _paper_name(given) or Path(given).stem
+    return given.name if isinstance(given, Grid) else f"system {position}"
+
+
+def _paper_name(given: Any) -> str | None:
+    return given.lower() if isinstance(given, str) and given.lower() in PAPER_SYSTEMS else None
+
+
+def _system(name: str, given: Any, sampling: Sampling) -> System:
+    if isinstance(given, Problem) or callable(given):
+        return System(name, "problem", partial(_own_problem, given, sampling.epsilon))
+    grid = given if isinstance(given, Grid) else load_grid(given, dc_model=sampling.dc_model)
+    errors = sampling.errors
+    if isinstance(errors, str | os.PathLike):
+        errors = read_errors(errors, grid)
+    source = "measured errors" if errors is not None else _paper_name(given) or "grid"
+    system = System(name, source, partial(_dispatch_problem, grid, errors, sampling))
+    system.build(0)
+    return system
+
+
+def _own_problem(given: Any, epsilon: float | None, seed: int) -> Problem:
+    problem = given if isinstance(given, Problem) else given(seed)
+    if not isinstance(problem, Problem):
+        raise InputError(f"the function returned a {type(problem).__name__}; expected a Problem")
+    return problem if epsilon is None else problem.with_epsilon(epsilon)
+
+
+def _dispatch_problem(grid: Grid, errors: Any, sampling: Sampling, seed: int) -> Problem:
+    if errors is None:
+        errors = sample_errors(grid, sampling.scenarios, zeta=sampling.zeta, seed=seed)
+    return opf(grid, errors, epsilon=GRID_EPSILON if sampling.epsilon is None else sampling.epsilon)
+
+
+def fingerprint(problem: Problem) -> float:
+    """A weighted sum of the problem's numbers. Unlike a hash, it survives another machine's rounding."""
+    rng = np.random.default_rng(0)
+
+    def digest(values: Floats) -> float:
+        damped = np.arcsinh(np.nan_to_num(np.ravel(values).astype(float)))
+        return float((damped * rng.uniform(1, 2, damped.size)).sum())
+
+    probe = rng.uniform(1, 2, problem.variables)
+    parts = [
+        np.array([problem.epsilon, problem.constant]),
+        problem.c,
+        problem.Q @ probe,
+        problem.A_ub @ probe - problem.b_ub,
+        problem.A_eq @ probe - problem.b_eq,
+        problem.lower,
+        problem.upper,
+        problem.integer,
+        problem.weights,
+    ]
+    return sum(map(digest, parts)) + sum(digest(excess) for _, excess in problem.rows.excess(probe))
+
+
+def same_problem(first: float, second: float) -> bool:
+    """Whether two fingerprints agree."""
+    return abs(first - second) <= _FINGERPRINT_NOISE + 1e-14 * abs(first)
