@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyjcc.solving import solve
     from pyjcc.studies.reporting import report
     from pyjcc.studies.running import study
+    from pyjcc.tightened import tightened_model
 
 # Names load on first use, so that `pyjcc --help` does not wait for SciPy and xarray.
 _HOMES = {
@@ -27,6 +28,7 @@ _HOMES = {
     "report": "pyjcc.studies.reporting",
     "sample_errors": "pyjcc.power",
     "solve": "pyjcc.solving",
+    "tightened_model": "pyjcc.tightened",
     "study": "pyjcc.studies.running",
 }
 
@@ -43,6 +45,7 @@ __all__ = [
     "sample_errors",
     "solve",
     "study",
+    "tightened_model",
 ]
 
 

@@ -16,15 +16,17 @@ Engine.forget_basis!(solver::Gurobi.Optimizer) = (Gurobi.GRBreset(solver, 0); no
 
 function Engine.search!(solve, solver::Gurobi.Optimizer, threads::Int, watcher::Engine.Watcher)
     function callback(data::Gurobi.CallbackData, place::Cint)
-        bound = Ref(-Inf)
+        bound, nodes = Ref(-Inf), Ref(0.0)
         if place == Gurobi.GRB_CB_MIP
             Gurobi.GRBcbget(data, place, Gurobi.GRB_CB_MIP_OBJBND, bound)
+            Gurobi.GRBcbget(data, place, Gurobi.GRB_CB_MIP_NODCNT, nodes)
         elseif place == Gurobi.GRB_CB_MIPSOL
             Gurobi.load_callback_variable_primal(data, place)
             x = Float64[MOI.get(solver, MOI.CallbackVariablePrimal(data), c) for c in watcher.model.columns]
             Engine.examine!((row, limit) -> MOI.submit(solver, MOI.LazyConstraint(data), row, limit), watcher, x)
         end
-        Engine.poll!(watcher, abs(bound[]) < Gurobi.GRB_INFINITY ? bound[] : -Inf) && Gurobi.GRBterminate(solver)
+        proven = abs(bound[]) < Gurobi.GRB_INFINITY ? bound[] : -Inf
+        Engine.poll!(watcher, proven, round(Int, nodes[])) && Gurobi.GRBterminate(solver)
         return
     end
     # Otherwise Gurobi resumes its last search, whose incumbent and lazy rows belong to another call.

@@ -18,6 +18,6 @@ import JointChance: Engine
     Engine.delete_rows!(model, [1])
     Engine.set_column_bounds!(model, [1], [0.0], [3.5])
     Engine.set_integer!(model, [1], true)
-    @test Engine.solve_mip!(model, Inf, 0.0, Float64[], false, bound -> true, x -> nothing)[1:4] ==
+    @test Engine.solve_mip!(model, Inf, 0.0, Float64[], false, (bound, nodes) -> true, x -> nothing)[1:4] ==
           ("optimal", -2.0, -2.0, [3.0, 2.0])
 end

@@ -8,11 +8,10 @@ import HiGHS
 
 # Copies, because NumPy owns the memory; plain vectors, because the package is precompiled for them.
 native(array::PyArray{T,1}) where {T} = Vector{T}(array)
+native(values::Tuple) = map(native, values)
 native(value) = value
 # Python's lock is released during a call.
-native(callback::Py) = (arguments...) -> PythonCall.GIL.@lock answer(callback(arguments...))
-
-answer(value::Py) = pyisinstance(value, pybuiltins.tuple) ? map(native, pyconvert(Tuple, value)) : pyconvert(Any, value)
+native(callback::Py) = (arguments...) -> PythonCall.GIL.@lock native(pyconvert(Any, callback(arguments...)))
 
 function from_python(name::String)
     home = isdefined(Engine, Symbol(name)) ? Engine : @__MODULE__
@@ -51,10 +50,10 @@ function from_rows(width::Int, starts, indices, values)
     return sparse(SparseMatrixCSC(width, length(starts) - 1, starts, indices, values)')
 end
 
-function live_model(solver, c, constant, Q, A_ub, b_ub, A_eq, b_eq, lower, upper, integer, chance...)
-    A, b, row, scenario, M, weights, budget, cuts, cut_limits = chance
-    rows = JointChance.ChanceRows(A, b, row .+ 1, scenario .+ 1, weights, budget)
-    problem = JointChance.ChanceProblem(c, rows; constant, Q, A_ub, b_ub, A_eq, b_eq, lower, upper, integer)
-    formulation = JointChance.Formulation(problem, M, cuts, cut_limits)
+function live_model(solver, systems, (constant, lower, upper, integer), pairs, M)
+    (Q, c), (A_ub, b_ub), (A_eq, b_eq), chance, cuts = ((from_rows(length(lower), A...), b) for (A, b) in systems)
+    rows = JointChance.ChanceRows(chance..., pairs...)
+    problem = JointChance.ChanceProblem(c, rows; Q, constant, A_ub, b_ub, A_eq, b_eq, lower, upper, integer)
+    formulation = JointChance.Formulation(problem, M, cuts...)
     return Base.invokelatest(JointChance.saa_model, formulation, optimizer(solver))
 end

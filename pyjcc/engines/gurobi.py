@@ -159,8 +159,11 @@ class GurobiModel(Model):
         )
 
         def follow(where: int) -> None:
-            if where == GRB.Callback.MIP and search.on_bound is not None:
-                search.on_bound(_bound(model.cbGet(GRB.Callback.MIP_OBJBND)))
+            if where == GRB.Callback.MIP:
+                if search.on_nodes is not None:
+                    search.on_nodes(int(model.cbGet(GRB.Callback.MIP_NODCNT)))
+                if search.on_bound is not None:
+                    search.on_bound(_bound(model.cbGet(GRB.Callback.MIP_OBJBND)))
             elif where == GRB.Callback.MIPSOL:
                 x = np.array(model.cbGetSolution(variables))
                 cuts = None if search.separate is None else search.separate(x)

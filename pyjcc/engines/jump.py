@@ -68,35 +68,35 @@ class JumpModel(Model):
     ) -> Ints:
         count = len(cost)
         entries = sparse.csc_array((0, count)) if entries is None else entries
-        self._call("add_columns!", *_floats(cost, lower, upper), *compressed(entries))
+        self._call("add_columns!", *floats(cost, lower, upper), *compressed(entries))
         self.columns += count
         return np.arange(self.columns - count, self.columns)
 
     def add_rows(self, entries: sparse.csr_array, lower: Floats, upper: Floats) -> Ints:
         count = len(lower)
-        self._call("add_rows!", *_floats(lower, upper), *compressed(entries))
+        self._call("add_rows!", *floats(lower, upper), *compressed(entries))
         self.rows += count
         return np.arange(self.rows - count, self.rows)
 
     def delete_columns(self, columns: Ints) -> None:
-        self._call("delete_columns!", _from_one(columns))
+        self._call("delete_columns!", from_one(columns))
         self.columns -= len(columns)
 
     def delete_rows(self, rows: Ints) -> None:
-        self._call("delete_rows!", _from_one(rows))
+        self._call("delete_rows!", from_one(rows))
         self.rows -= len(rows)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
-        self._call("set_costs!", _from_one(columns), *_floats(cost))
+        self._call("set_costs!", from_one(columns), *floats(cost))
 
     def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        self._call("set_column_bounds!", _from_one(columns), *_floats(lower, upper))
+        self._call("set_column_bounds!", from_one(columns), *floats(lower, upper))
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._call("set_row_bounds!", _from_one(rows), *_floats(lower, upper))
+        self._call("set_row_bounds!", from_one(rows), *floats(lower, upper))
 
     def set_integer(self, columns: Ints, integer: bool) -> None:
-        self._call("set_integer!", _from_one(columns), bool(integer))
+        self._call("set_integer!", from_one(columns), bool(integer))
 
     def set_quadratic(self, hessian: sparse.csr_array) -> None:
         self._call("set_quadratic!", *compressed(hessian))
@@ -122,7 +122,9 @@ class JumpModel(Model):
         clock.check()
 
         # Running any Python code also runs the handler of a pending Ctrl-C.
-        def keep_going(bound: float) -> bool:
+        def keep_going(bound: float, nodes: int) -> bool:
+            if search.on_nodes is not None:
+                search.on_nodes(nodes)
             if search.on_bound is not None:
                 search.on_bound(bound)
             return not clock.expired
@@ -131,12 +133,12 @@ class JumpModel(Model):
             x = np.array(point)
             cuts = None if search.separate is None else search.separate(x)
             if cuts is not None:
-                return *_floats(cuts[1]), *compressed(cuts[0])
+                return *floats(cuts[1]), *compressed(cuts[0])
             if search.on_solution is not None:
                 search.on_solution(x)
             return None
 
-        (start,) = _floats(np.zeros(0) if search.start is None else search.start)
+        (start,) = floats(np.zeros(0) if search.start is None else search.start)
         settings = float(clock.remaining), float(search.absolute_gap), start, search.separate is not None
         outcome, objective, bound, x, nodes = self._call("solve_mip!", *settings, keep_going, examine)
         if outcome == _STOPPED:
@@ -149,14 +151,14 @@ class JumpModel(Model):
 
 def compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints, Floats]:
     """A sparse matrix as Julia stores one: starts and indices that count from one, and values."""
-    return _from_one(matrix.indptr), _from_one(matrix.indices), _floats(matrix.data)[0]
+    return from_one(matrix.indptr), from_one(matrix.indices), floats(matrix.data)[0]
 
 
-def _from_one(numbers: Ints) -> Ints:
+def from_one(numbers: Ints) -> Ints:
     return np.asarray(numbers, dtype=np.int64) + 1
 
 
-def _floats(*arrays: Floats) -> list[Floats]:
+def floats(*arrays: Floats) -> list[Floats]:
     # Each other layout or type would be another type in Julia, to be compiled.
     return [np.require(array, float, ["C", "W"]) for array in arrays]
 

@@ -16,7 +16,8 @@ function search!(solve, solver::HiGHS.Optimizer, threads::Int, watcher::Watcher)
             examine!(nothing, watcher, copy(unsafe_wrap(Array, data.mip_solution, data.mip_solution_size)))
             return Cint(0)
         end
-        return Cint(poll!(watcher, kind == HiGHS.kHighsCallbackMipInterrupt ? data.mip_dual_bound : -Inf))
+        in_tree = kind == HiGHS.kHighsCallbackMipInterrupt
+        return Cint(in_tree ? poll!(watcher, data.mip_dual_bound, data.mip_node_count) : poll!(watcher, -Inf, 0))
     end
     kinds = [
         HiGHS.kHighsCallbackMipImprovingSolution,

@@ -15,8 +15,8 @@ Return `solve()`, called with the solver set up for a MIP and reporting to the [
 function search! end
 
 """
-Follows a MIP from the solver's callback. `keep_going(bound)` returns a Bool. `examine(x)` returns `nothing`,
-or, if `lazy`, the `(limits, starts, indices, values)` of rows that cut x off.
+Follows a MIP from the solver's callback. `keep_going(bound, nodes)` returns a Bool. `examine(x)` returns
+`nothing`, or, if `lazy`, the `(limits, starts, indices, values)` of rows that cut x off.
 """
 mutable struct Watcher
     const model::Model
@@ -24,6 +24,7 @@ mutable struct Watcher
     const keep_going::Any
     const examine::Any
     bound::Float64
+    nodes::Int
     polled::Float64
     stop::Bool
     failure::Any
@@ -40,11 +41,12 @@ function _guarded(f, watcher::Watcher)
     return
 end
 
-"Report the bound, and return whether the solver should stop."
-function poll!(watcher::Watcher, bound::Float64)
+"Report the bound and the nodes so far, and return whether the solver should stop."
+function poll!(watcher::Watcher, bound::Float64, nodes::Int)
+    watcher.nodes = max(nodes, watcher.nodes)
     if !watcher.stop && (bound > watcher.bound || time() - watcher.polled > _POLL_SECONDS)
         watcher.bound, watcher.polled = max(bound, watcher.bound), time()
-        _guarded(() -> watcher.stop = !watcher.keep_going(watcher.bound), watcher)
+        _guarded(() -> watcher.stop = !watcher.keep_going(watcher.bound, watcher.nodes), watcher)
     end
     return watcher.stop
 end
@@ -133,7 +135,7 @@ end
 "Return the outcome, the objective, its bound, x and the number of nodes. An empty `start` means none."
 function solve_mip!(model::Model, seconds, absolute_gap, start, lazy, @nospecialize(keep_going), @nospecialize(examine))
     (; backend, columns) = model
-    watcher = Watcher(model, lazy, keep_going, examine, -Inf, 0.0, false, nothing)
+    watcher = Watcher(model, lazy, keep_going, examine, -Inf, 0, 0.0, false, nothing)
     MOI.set(backend, MOI.RelativeGapTolerance(), 0.0)
     MOI.set(backend, MOI.AbsoluteGapTolerance(), absolute_gap)
     foreach((column, value) -> MOI.set(backend, MOI.VariablePrimalStart(), column, value), columns, start)

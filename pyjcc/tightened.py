@@ -1,0 +1,130 @@
+"""`pyjcc.tightened_model`: the paper's Big-M model, to be taken elsewhere."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyjcc.clock import Clock
+from pyjcc.engines import choose_engine
+from pyjcc.engines.julia_runtime import start_julia
+from pyjcc.engines.jump import compressed, floats, from_one
+from pyjcc.exceptions import InputError
+from pyjcc.files import atomic_write
+from pyjcc.methods.big_m import Formulation, formulate
+from pyjcc.methods.catalogue import METHODS, find_method
+from pyjcc.methods.program import Program
+from pyjcc.methods.run import Run
+from pyjcc.problem import Problem, Scaling
+
+
+def tightened_model(
+    problem: Problem, method: str = "ts+v", engine: str = "auto", solver: str = "highs"
+) -> "TightenedModel":
+    """Tighten and screen a problem's Big-M model, to write it to a file or to go on with it in JuMP.
+
+    More constraints, and another cost, keep the tightening valid. Fewer constraints, wider bounds and a
+    larger ε do not.
+
+    Args:
+        problem: from `Problem` or `opf`.
+        method: `ts+v`, `ts`, `t`, `bn+v` or `bn`, with κ as in `ts(3)`.
+        engine, solver: what solves the Big-M LPs and writes the file, as in `solve`.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is a {type(problem).__name__}; expected a Problem, such as opf() returns")
+    chosen = find_method(method)
+    if chosen.recipe is None:
+        known = ", ".join(name for name, candidate in METHODS.items() if candidate.recipe is not None)
+        raise InputError(f"method is {method!r}; expected one that has a Big-M model: {known}")
+    backend = choose_engine(engine, solver, 1, chosen.prefers_jump)
+    run = Run(problem, backend, Clock(), scaling=Scaling.identity(problem))
+    formulation = formulate(run, chosen.recipe)
+    if formulation.caveat is not None:
+        warnings.warn(formulation.caveat, stacklevel=2)
+    return TightenedModel(run, formulation)
+
+
+class TightenedModel:
+    """The model in the problem's own units. Its variables, rows and scenarios count from one, as in Julia."""
+
+    def __init__(self, run: Run, formulation: Formulation) -> None:
+        self._run, self._formulation = run, formulation
+
+    @property
+    def constraints(self) -> int:
+        """The paper's #CON."""
+        return self._formulation.constraints(self._run.original)
+
+    @property
+    def variable_names(self) -> list[str]:
+        """What each entry of x stands for."""
+        problem = self._run.original
+        return [problem.variable_name(index) for index in range(problem.variables)]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write an MPS or LP file, by the path's suffix."""
+        if Path(path).suffix not in (".mps", ".lp"):
+            raise InputError(f"path is {os.fspath(path)!r}; expected a name that ends in .mps or .lp")
+        with atomic_write(path) as draft:
+            program, columns, rows = self._named_program()
+            program.model.write(draft, columns, rows)
+
+    def _named_program(self) -> tuple[Program, list[str], list[str]]:
+        problem, formulation = self._run.problem, self._formulation
+        program = Program(self._run, priced=False)
+        program.add_cost(native=True)
+        program.add_rows(problem.A_ub, problem.b_ub)
+        y = program.add_indicators()
+        program.model.set_integer(np.concatenate([np.flatnonzero(problem.integer), y]), True)
+        program.add_rows(formulation.cuts, formulation.cut_limits)
+        for entries, limits in formulation.big_m_rows(problem):
+            program.add_rows(entries, limits)
+        columns = _numbered("x", problem.variables) + _numbered("y", problem.scenarios)
+        if problem.constant:
+            # Readers disagree on the sign of an MPS file's constant, but not on a fixed variable.
+            program.model.add_columns(np.array([problem.constant]), np.ones(1), np.ones(1))
+            columns.append("one")
+        rows = [
+            *_numbered("equality", len(problem.b_eq)),
+            *_numbered("inequality", len(problem.b_ub)),
+            "budget",
+            *_numbered("valid", len(formulation.cut_limits)),
+            *(f"chance_{row}_{scenario}" for row, scenario in (np.argwhere(formulation.kept) + 1).tolist()),
+        ]
+        return program, columns, rows
+
+    def to_jump(self) -> Any:
+        """Return a new, live JuMP model with the variables `x` and `y`, which `optimize!` solves."""
+        problem, formulation, solver = self._run.problem, self._formulation, self._run.engine.solver
+        try:
+            julia = start_julia(solver)
+        except InputError as error:
+            raise InputError(f"to_jump needs Julia, but {error}") from None
+        rows, scenarios = np.nonzero(formulation.kept)
+        entries, limits = problem.rows.inequalities(rows, scenarios)
+        systems = [
+            (problem.Q, problem.c),
+            (problem.A_ub, problem.b_ub),
+            (problem.A_eq, problem.b_eq),
+            (entries, limits),
+            (formulation.cuts, formulation.cut_limits),
+        ]
+        return julia.call(
+            "live_model",
+            solver,
+            tuple((compressed(matrix), *floats(vector)) for matrix, vector in systems),
+            (problem.constant, *floats(problem.lower, problem.upper, problem.integer)),
+            (from_one(rows), from_one(scenarios), *floats(problem.weights), problem.budget),
+            *floats(formulation.big_m[rows, scenarios]),
+        )
+
+    def __repr__(self) -> str:
+        kept, cuts = self._formulation.kept, len(self._formulation.cut_limits)
+        return f"<TightenedModel: {kept.sum():,} of {kept.size:,} Big-M rows, {cuts:,} valid inequalities>"
+
+
+def _numbered(name: str, count: int) -> list[str]:
+    return [f"{name}_{number}" for number in range(1, count + 1)]
