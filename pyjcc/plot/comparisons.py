@@ -41,12 +41,12 @@ def compare(study: Study, measure: str = "seconds", *, ax: Axes | None = None) -
     if measure == "speedup":
         cut_short = table["speedup_relation"] != "="
     cut_short = (cut_short & values.notnull()).any("seed")
-    methods = [name for name in table["method"].values.tolist() if values.sel(method=name).count()]
+    methods = [name for name in table["method"].values.tolist() if values.sel({"method": name}).count()]
     if not methods:
         return say_empty(ax, "no run has this measure")
     systems = np.arange(table.sizes["system"])
     for position, method in enumerate(methods):
-        runs, hollow = values.sel(method=method), cut_short.sel(method=method).values
+        runs, hollow = values.sel({"method": method}), cut_short.sel({"method": method}).values
         x = systems + 0.7 * ((position + 0.5) / len(methods) - 0.5)
         ax.plot(
             np.repeat(x, runs.sizes["seed"]), runs.values.ravel(), ".", color=colour(method), alpha=0.35, ms=4
@@ -87,7 +87,7 @@ def profile(study: Study, *, ax: Axes | None = None) -> Axes:
     ratios = seconds / seconds.min("method")
     end = 1.5 * float(ratios.max())
     for method in table["method"].values.tolist():
-        steps = np.sort(ratios.sel(method=method).dropna("problem").values)
+        steps = np.sort(ratios.sel({"method": method}).dropna("problem").values)
         shares = np.arange(len(steps) + 1) / count
         ax.step(
             [1, *steps, end],

@@ -22,7 +22,7 @@ class Figures:
         return mean_speedup(self.table)
 
     def ours(self, measure: str, method: str, system: str) -> str:
-        runs = self.table.sel(system=system, method=method)
+        runs = self.table.sel({"system": system, "method": method})
         if not (count := int(finished(runs).sum())):
             return "failed" if (runs["status"] == "failed").any() else NOTHING
         if measure == "basis":
@@ -47,7 +47,7 @@ class Figures:
                 return f"{'≤ ' * any_stopped}{mean:z.2%}"
             case "seconds":
                 return f"{'≥ ' * any_stopped}{_rounded(mean)}"
-        speedup = self._speedups.sel(system=system, method=method)
+        speedup = self._speedups.sel({"system": system, "method": method})
         if (relation := speedup["relation"].item()) == "?":
             return "?"
         return f"{_SIGNS[relation]}{_rounded(float(speedup['speedup']))}×"
@@ -83,7 +83,7 @@ class Figures:
     def _rows_of_bn(self, system: str) -> float:
         if "bn" not in self.table["method"]:
             return math.nan
-        return float(self.table["constraints"].sel(system=system, method="bn").mean())
+        return float(self.table["constraints"].sel({"system": system, "method": "bn"}).mean())
 
 
 def _basis(runs: xr.Dataset, count: int) -> str:

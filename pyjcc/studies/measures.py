@@ -19,7 +19,7 @@ def add_measures(table: xr.Dataset, baseline: str | None = None) -> xr.Dataset:
         # The method that proved it may have been left out of a selection.
         optimum = optimum.fillna(table["optimum"].broadcast_like(optimal).min("method"))
     size = abs(optimum).where(optimum != 0)
-    reference = table.sel(method=baseline, drop=True)
+    reference = table.sel({"method": baseline}, drop=True)
     speedup = reference["seconds"] / table["seconds"]
     other = table["method"] != baseline
     relation = speedup_relation(stopped(reference) & other, stopped(table) & other).where(
@@ -47,7 +47,7 @@ def choose_baseline(table: xr.Dataset, baseline: str | None) -> str:
         return name
     if table.attrs.get("baseline") in methods:
         return table.attrs["baseline"]
-    ran = [name for name in methods if finished(table.sel(method=name)).any()] or methods
+    ran = [name for name in methods if finished(table.sel({"method": name})).any()] or methods
     return next((name for plain in _BASELINES for name in ran if family(name) == plain), ran[0])
 
 
@@ -71,7 +71,7 @@ def speedup_relation(baseline_stopped: xr.DataArray, run_stopped: xr.DataArray) 
 
 def mean_speedup(table: xr.Dataset) -> xr.Dataset:
     """By system and method: the ratio of mean times over the seeds on which the baseline ran too."""
-    reference = table.sel(method=table.attrs["baseline"], drop=True)
+    reference = table.sel({"method": table.attrs["baseline"]}, drop=True)
     shared = table["speedup"].notnull()
     relation = table["speedup_relation"]
     return xr.Dataset(

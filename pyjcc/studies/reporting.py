@@ -74,7 +74,7 @@ def _tables(table: xr.Dataset) -> Iterator[Table]:
     ran = [
         name
         for name in table["method"].values.tolist()
-        if (table["status"].sel(method=name) != "not_run").any()
+        if (table["status"].sel({"method": name}) != "not_run").any()
     ]
 
     def members(families: tuple[str, ...]) -> list[str]:
@@ -119,7 +119,7 @@ def _settings(table: xr.Dataset) -> str:
     settings, sources = table.attrs, set(table["source"].values.tolist())
     engines = " and ".join(sorted(set(table["engine"].values.ravel().tolist()) - {""})) or settings["engine"]
     text = (
-        f"{int(finished(table).sum())} runs. Solver: {settings['solver']}, engine: {engines}, "
+        f"Runs: {int(finished(table).sum())}, solver: {settings['solver']}, engine: {engines}, "
         f"threads: {settings['threads']}, gap: {settings['gap']:g}."
     )
     if sources != {"problem"}:
