@@ -1,50 +1,148 @@
-"""One HiGHS branch-and-bound run that reports as it goes and can be stopped."""
+"""One HiGHS branch-and-bound run that reports as it goes and can be stopped.
 
+HiGHS looks at neither its callback nor its time limit in parts of presolve, the root LP and its heuristics,
+which take minutes on a large model. Such a model is therefore solved in a process that can be killed, and a
+small one in a thread. Either has its own HiGHS scheduler, whose number of threads is fixed at first use,
+and the caller's thread stays free to see Ctrl-C and to run the callbacks.
+"""
+
+import math
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import highspy
 import numpy as np
 
 from pyjcc.clock import Clock, Stopped
+from pyjcc.engines import highs_worker
 from pyjcc.engines.interface import Outcome, Search, Solution
 from pyjcc.exceptions import SolverError
 
-_Status = highspy.HighsModelStatus
+# From this many coefficients on, a solve is long beside the start of a process.
+_PROCESS_SIZE = 20_000
+_POLL_SECONDS = 0.05
+# How long a stopped thread is waited for. It ends by itself at HiGHS's next callback.
+_GRACE_SECONDS = 1.0
+
+_Reports = SimpleQueue[tuple[Any, ...]]
 
 
-def run_mip(model: Any, clock: Clock, search: Search, threads: int) -> Solution:
+def run_mip(highs: Any, clock: Clock, search: Search, threads: int) -> Solution:
+    """Solve a copy of the model that `highs` holds."""
     clock.check()
-    highs: Any = highspy.Highs()
     options = {
         "output_flag": False,
+        "threads": threads,
+        "time_limit": clock.remaining,
         "mip_rel_gap": 0.0,
         "mip_abs_gap": search.absolute_gap,
-        "time_limit": clock.remaining,
+        # As tight as the LP's own tolerance; the default, 1e-6, is felt at a relative gap of 1e-8.
+        "mip_feasibility_tolerance": 1e-7,
     }
-    for option, value in options.items():
-        highs.setOptionValue(option, value)
-    highs.passModel(model)
-    if search.start is not None:
-        highs.setSolution(len(search.start), np.arange(len(search.start)), search.start)
+    reports: _Reports = SimpleQueue()
+    worker = _in_process if highs.getNumNz() >= _PROCESS_SIZE and sys.executable else _in_thread
+    nodes, end = 0, None
 
-    def poll(event: Any) -> None:
-        if search.on_bound is not None:
-            search.on_bound(event.data_out.mip_dual_bound)
-        if clock.expired:
-            event.interrupt()
+    def receive(kind: str, *content: Any) -> None:
+        nonlocal nodes, end
+        if kind == "end":
+            end = content
+        elif kind == "solution" and search.on_solution is not None:
+            search.on_solution(content[0])
+        elif kind == "progress":
+            bound, nodes = content
+            if search.on_nodes is not None:
+                search.on_nodes(nodes)
+            if search.on_bound is not None and math.isfinite(bound):
+                search.on_bound(bound)
 
-    highs.cbMipInterrupt.subscribe(poll)
-    if (report := search.on_solution) is not None:
-        highs.cbMipImprovingSolution.subscribe(lambda event: report(np.array(event.data_out.mip_solution)))
-    highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in (_Status.kTimeLimit, _Status.kInterrupt):
+    with worker((_model_arrays(highs), options, search.start), reports):
+        while end is None and not clock.expired:
+            with suppress(Empty):
+                receive(*reports.get(timeout=_POLL_SECONDS))
+    while end is None and not reports.empty():
+        receive(*reports.get())
+    return _solution(end, nodes, clock)
+
+
+def _solution(end: tuple[Any, ...] | None, nodes: int, clock: Clock) -> Solution:
+    status, objective, bound, x = end or ("stopped", math.nan, math.nan, None)
+    if status == "optimal":
+        return Solution(Outcome.OPTIMAL, objective, bound, x, nodes=nodes)
+    if status in ("infeasible", "unbounded"):
+        return Solution(Outcome(status), nodes=nodes)
+    if status == "stopped" or clock.expired:
         raise Stopped
-    if status == _Status.kInfeasible:
-        return Solution(Outcome.INFEASIBLE)
-    if status != _Status.kOptimal:
-        raise SolverError(f"HiGHS ended a MIP with '{highs.modelStatusToString(status)}'")
-    x = np.array(highs.getSolution().col_value)
-    return Solution(
-        Outcome.OPTIMAL, info.objective_function_value, info.mip_dual_bound, x, nodes=info.mip_node_count
+    raise SolverError(f"HiGHS ended a MIP with '{status}'")
+
+
+def _model_arrays(highs: Any) -> tuple[Any, ...]:
+    """The arguments of `passModel`. These getters return arrays, where `getLp` would build lists."""
+    columns, rows, size = highs.getNumCol(), highs.getNumRow(), highs.getNumNz()
+    cost, lower, upper = highs.getCols(columns, np.arange(columns))[2:5]
+    row_lower, row_upper = highs.getRows(rows, np.arange(rows))[2:4]
+    entries = highs.getRowsEntries(rows, np.arange(rows))[1:]
+    integer = np.array([int(highs.getColIntegrality(column)[1]) for column in range(columns)], dtype=np.int32)
+    layout = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+    return columns, rows, size, *layout, cost, lower, upper, row_lower, row_upper, *entries, integer
+
+
+@contextmanager
+def _in_thread(task: tuple[Any, Any, Any], reports: _Reports) -> Iterator[None]:
+    stop = threading.Event()
+
+    def work() -> None:
+        try:
+            highs_worker.search(*task, reports.put, stop)
+        except Exception as failure:
+            reports.put(("end", repr(failure), math.nan, math.nan, None))
+        finally:
+            # On Windows, a thread that ends with a live scheduler can deadlock.
+            highspy.Highs.resetGlobalScheduler(False)
+
+    thread = threading.Thread(target=work, name="pyjcc-highs")
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(_GRACE_SECONDS)
+
+
+@contextmanager
+def _in_process(task: tuple[Any, Any, Any], reports: _Reports) -> Iterator[None]:
+    process: Any = subprocess.Popen(
+        [sys.executable, "-P", highs_worker.__file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+        # Ctrl-C at the terminal is for this process to handle.
+        start_new_session=True,
     )
+
+    def relay() -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            pickle.dump(task, process.stdin, protocol=5)
+            process.stdin.flush()
+            while True:
+                reports.put(pickle.load(process.stdout))
+        reports.put(("end", f"exit status {process.wait()} of its process", math.nan, math.nan, None))
+
+    thread = threading.Thread(target=relay, name="pyjcc-highs", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        process.kill()
+        thread.join()
+        process.stdout.close()
+        with suppress(OSError):
+            process.stdin.close()

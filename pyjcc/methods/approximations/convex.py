@@ -1,0 +1,62 @@
+"""The two approximations that are one convex program each: every scenario enforced, and CVaR."""
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Floats
+from pyjcc.engines import Outcome
+from pyjcc.methods.enforced import EnforcedScenarios
+from pyjcc.methods.lazy_rows import ScenarioRows
+from pyjcc.methods.program import Program, deterministic_rows, proven_bound
+from pyjcc.methods.run import Run
+
+
+def solve_by_scenarios(run: Run) -> None:
+    """Enforce every scenario."""
+    problem = run.problem
+    run.constraints = deterministic_rows(problem) + len(problem.rows) * problem.scenarios
+    _bound_by_relaxation(run, Program(run))
+    if not run.closed:
+        EnforcedScenarios(run).offer(np.ones(problem.scenarios, dtype=bool))
+
+
+def solve_by_cvar(run: Run) -> None:
+    """Keep the mean of the worst ε of the scenarios' largest excesses at or below zero.
+
+    `a_js·x − b_js ≤ t + v_s` and `ε·t + Σ p_s v_s ≤ 0`, with v ≥ 0 and t ≤ 0.
+    """
+    problem, count = run.problem, run.problem.scenarios
+    run.constraints = deterministic_rows(problem) + len(problem.rows) * count + 1
+    program = Program(run)
+    _bound_by_relaxation(run, program)
+    if run.closed:
+        return
+    v = program.model.add_columns(np.zeros(count), np.zeros(count), np.full(count, np.inf))
+    t = program.model.add_columns(np.zeros(1), np.array([-np.inf]), np.zeros(1))
+    slacks, level = program.selection(v), program.selection(t)
+    mean = sparse.csr_array(problem.weights[None]) @ slacks + problem.epsilon * count * level
+    program.add_rows(mean, np.zeros(1))
+    add_slackened_rows(program, slacks + level[np.zeros(count, dtype=int)])
+    found = program.optimum(run.offer)
+    if found.outcome is Outcome.OPTIMAL:
+        run.offer(found.x)
+    run.unbounded = found.outcome is Outcome.UNBOUNDED
+
+
+def add_slackened_rows(program: Program, slacks: sparse.csr_array) -> None:
+    """Let every row of scenario s be exceeded by `slacks[s] @ solution`."""
+    problem = program.run.problem
+    wanted = np.ones((len(problem.rows), problem.scenarios), dtype=bool)
+    program.lazy.append(ScenarioRows(program.model, problem.rows, wanted, slacks, slack_units(program.run)))
+
+
+def slack_units(run: Run) -> Floats:
+    """(J, 1): one unit of slack in each scaled row. Rows share a slack in the units that the user gave them."""
+    units = run.scaling.chance_rows
+    return (units / np.median(units) if len(units) else units)[:, None]
+
+
+def _bound_by_relaxation(run: Run, program: Program) -> None:
+    """An approximation proves only that the chance constraint cannot make the problem cheaper."""
+    run.root_bound = proven_bound(program.relaxation())
+    run.raise_bound(run.root_bound)

@@ -1,0 +1,121 @@
+"""Iterative coefficient strengthening with screening: the paper's Algorithm 1."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Floats, Ints
+from pyjcc.methods.big_m.formulation import Cuts, Formulation
+from pyjcc.methods.program import Program
+from pyjcc.methods.region import EmptyRegion, maximise, missing_bound, open_directions
+from pyjcc.methods.run import Run
+from pyjcc.methods.scenario_lps import group_bounds
+from pyjcc.problem import Row
+
+# Shares of the size of a row's terms: an M below the first is zero, and a row is slack beyond the second.
+_ZERO = 1e-11
+_SLACK = 1e-6
+# A relaxation that has gathered this many rows for each of its columns is built anew.
+_ROWS_PER_COLUMN = 2
+_MIN_ROWS = 600
+
+
+def strengthen(run: Run, formulation: Formulation) -> Formulation:
+    """One iteration: lower each M to the row's largest excess over the relaxation, and screen.
+
+    A row is screened out if it is strictly slack, or if X and the cuts, which stay, imply it. An M of zero
+    is not enough once the row is part of the relaxation, since the row itself may hold it there.
+    """
+    rows, sizes = run.problem.rows, _row_sizes(run)
+    big_m = formulation.big_m.copy()
+    region, _ = formulation.relaxation(run, priced=False)
+    for index in np.flatnonzero(formulation.kept.any(axis=1)):
+        if region.model.rows > _MIN_ROWS + _ROWS_PER_COLUMN * region.model.columns:
+            region, _ = formulation.relaxation(run, priced=False)
+        scenarios = np.flatnonzero(formulation.kept[index])
+        excess = largest_excess(region, rows.row(index), scenarios, _SLACK * sizes[index])
+        big_m[index, scenarios] = np.minimum(big_m[index, scenarios], excess)
+    first = np.isinf(formulation.big_m).all()
+    kept = formulation.kept & (big_m > (_ZERO if first else -_SLACK) * sizes[:, None])
+    big_m = np.where(kept, np.maximum(big_m, 0.0), np.minimum(big_m, 0.0))
+    return replace(formulation, big_m=big_m, kept=kept)
+
+
+def largest_excess(region: Program, row: Row, scenarios: Ints, slack: float = np.inf) -> Floats:
+    """The maximum of `a_js·x − b_js` over the region; below `−slack`, an upper bound on it may do."""
+    if row.rank == 1:
+        slopes, slope_of = np.unique(row.factors[scenarios, 0], return_inverse=True)
+        enough = np.full(len(slopes), np.inf)
+        np.minimum.at(enough, slope_of, row.rhs[scenarios] - slack)
+        return _support(region, row, slopes, enough)[slope_of] - row.rhs[scenarios]
+    factors, factor_of = np.unique(row.factors[scenarios], axis=0, return_inverse=True)
+    maxima, _ = maximise(region, row.base + factors @ row.directions)
+    return maxima[factor_of.ravel()] - row.rhs[scenarios]
+
+
+def _support(region: Program, row: Row, slopes: Floats, enough: Floats) -> Floats:
+    """`max (Ω·z + w)` at each of the sorted slopes Ω, from a few LPs.
+
+    This function of Ω is convex and piecewise linear. Between two solved slopes it lies below their chord
+    and above their tangents, and where those differ, the next LP is solved at the tangents' crossing.
+    """
+    knots, heights, z = np.zeros(0), np.zeros(0), np.zeros(0)
+    new = np.unique(slopes[[0, -1]])
+    while len(new):
+        maxima, points = maximise(region, row.base + np.outer(new, row.directions[0]))
+        if np.isinf(maxima).any() or len(slopes) == 1:
+            return np.full(len(slopes), maxima.max())
+        order = np.argsort(np.concatenate([knots, new]))
+        knots, heights, z = (
+            np.concatenate(parts)[order]
+            for parts in ((knots, new), (heights, maxima), (z, points @ row.directions[0]))
+        )
+        chord = np.interp(slopes, knots, heights)
+        left = np.minimum(np.searchsorted(knots, slopes, side="right"), len(knots) - 1) - 1
+        tangent = np.maximum(*(heights[end] + z[end] * (slopes - knots[end]) for end in (left, left + 1)))
+        rounding = _ZERO * (np.abs(heights).max() + np.abs(z * knots).max())
+        unsure = (chord - tangent > rounding) & (chord >= enough)
+        pieces, first, count = np.unique(left[unsure], return_index=True, return_counts=True)
+        offsets = heights - z * knots
+        turn = np.maximum(z[pieces + 1] - z[pieces], np.finfo(float).eps)
+        crossings = (offsets[pieces] - offsets[pieces + 1]) / turn
+        new = np.clip(crossings, slopes[unsure][first], slopes[unsure][first + count - 1])
+    return chord
+
+
+def with_implied_bounds(run: Run, formulation: Formulation, open_rows: Ints) -> Formulation:
+    """Add cuts, implied by the chance constraint, that bound rows which are unbounded over X."""
+    coefficients = {int(index): _extreme_coefficients(run.problem.rows.row(index)) for index in open_rows}
+    region, _ = formulation.relaxation(run, priced=False)
+    # Bounds on the variables are few, and are tried first.
+    axes = open_directions(region, np.vstack(list(coefficients.values())))
+    limits = _group_bounds(run, axes)
+    finite = np.isfinite(limits)
+    formulation = formulation.with_cuts([Cuts(-1, sparse.csr_array(axes[finite]), limits[finite])])
+    region, _ = formulation.relaxation(run, priced=False)
+    for index, directions in coefficients.items():
+        directions = directions[np.isinf(maximise(region, directions)[0])]
+        limits = _group_bounds(run, directions)
+        if np.isinf(limits).any():
+            raise missing_bound(region, index, directions[limits.argmax()])
+        formulation = formulation.with_cuts([Cuts(index, sparse.csr_array(directions), limits)])
+    return formulation
+
+
+def _group_bounds(run: Run, directions: Floats) -> Floats:
+    limits = group_bounds(run, directions) if len(directions) else np.zeros(0)
+    if (limits == -np.inf).any():
+        raise EmptyRegion
+    return limits
+
+
+def _extreme_coefficients(row: Row) -> Floats:
+    """Scenarios' coefficients of which all others are mixtures."""
+    factors = np.unique(row.factors, axis=0)
+    return row.base + (factors[[0, -1]] if row.rank == 1 else factors) @ row.directions
+
+
+def _row_sizes(run: Run) -> Floats:
+    rows = run.problem.rows
+    return np.maximum(rows.coefficient_sizes @ (run.scaling.usual_size / run.scaling.columns), rows.rhs_sizes)
