@@ -8,7 +8,8 @@ import numpy as np
 
 from pyjcc.arrays import Bools, Floats
 from pyjcc.exceptions import InputError
-from pyjcc.power.limits import MAX_BUSES, MAX_MAGNITUDE, check_count
+from pyjcc.power.limits import MAX_BUSES, MAX_MAGNITUDE, MAX_NAME_LENGTH, check_count
+from pyjcc.power.readers.files import printable
 
 # MATPOWER's names for the leading columns of each table.
 _NAMES = {
@@ -31,6 +32,8 @@ _NOT_MODELLED = {
     "bus_dc": "a meshed DC grid",
     "storage": "storage units",
 }
+# All that a grid depends on.
+FIELDS = ("baseMVA", *COLUMNS, *_NOT_MODELLED)
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,8 @@ class Case:
         if len(base) != 1 or not 0 < base[0] < MAX_MAGNITUDE:
             raise InputError(f"{source}: baseMVA is {base[:3].tolist()}; expected one positive number")
         tables = {name: _table(source, name, fields.get(name)) for name in COLUMNS}
-        names = np.ravel(np.array(fields.get("bus_name", []), dtype=object)).tolist()
-        named = len(names) == len(tables["bus"]) and all(isinstance(name, str) for name in names)
-        return cls(source, float(base[0]), tables, names if named else [], origins or {})
+        names = _names(fields.get("bus_name"), len(tables["bus"]))
+        return cls(source, float(base[0]), tables, names, origins or {})
 
     def column(self, table: str, name: str, used: Bools | None = None, unlimited: float = 0.0) -> Floats:
         """A column that is finite, or equal to `unlimited`, in the rows `used`, and zero in the others."""
@@ -79,6 +81,13 @@ class Case:
         origins = self.origins.get(table, [])
         origin = f", {origins[row]}" if row < len(origins) else ""
         return InputError(f"{self.source}{origin}: {table} row {row + 1}: {complaint}")
+
+
+def _names(value: Any, count: int) -> list[str]:
+    """Names change no result, so those that are not one text a bus are left out."""
+    names = value.ravel().tolist() if isinstance(value, np.ndarray) else value
+    fine = isinstance(names, list | tuple) and len(names) == count and all(isinstance(n, str) for n in names)
+    return [printable(name[:MAX_NAME_LENGTH]).strip() for name in names] if fine and any(names) else []
 
 
 def _numbers(source: str, name: str, value: Any) -> Floats:

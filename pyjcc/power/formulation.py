@@ -101,7 +101,8 @@ class Formulation:
         gain = 1 + np.abs(self.grid.dc_lines.loss_share).max(initial=0)
         reach = np.abs(self.withdrawals()).sum() + 2 * gain * np.abs(scheduled[np.isfinite(scheduled)]).sum()
         unlimited = np.isinf(bounds[self.dispatch])
-        if np.isfinite(bounds[self.transfers]).all() and not unlimited.any(axis=0).all():
+        offsetting = unlimited.any(axis=0).all() and unlimited.any(axis=1).sum() > 1
+        if np.isfinite(bounds[self.transfers]).all() and not offsetting:
             bounds[self.dispatch] = np.where(unlimited, [-2 * reach, 2 * reach], bounds[self.dispatch])
 
     def cost(self, mean: Floats, variance: Floats) -> tuple[Floats, sparse.csr_array, float]:

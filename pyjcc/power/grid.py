@@ -105,7 +105,7 @@ class Grid:
         island, references = _islands(lines, kinds)
         buses = Buses(
             number=numbers.to_numpy(np.int64),
-            name=[printable(name).strip() for name in case.bus_names],
+            name=case.bus_names,
             demand=case.column("bus", "PD", live),
             shunt=case.column("bus", "GS", live & (dc_model == "matpower")),
             island=island,

@@ -1,6 +1,8 @@
 """The largest inputs that are accepted. Each is checked before the memory is asked for."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import psutil
 
@@ -10,6 +12,8 @@ MAX_GRID_FILE_BYTES = 128 << 20
 MAX_ERRORS_FILE_BYTES = 1 << 30
 MAX_BUSES = 200_000
 MAX_SCENARIOS = 1_000_000
+# Longer names of buses and scenarios are cut.
+MAX_NAME_LENGTH = 100
 # No quantity of a grid comes near this, and squares and products of such numbers stay finite.
 MAX_MAGNITUDE = 1e30
 
@@ -27,6 +31,15 @@ def check_memory(what: str, needed: float) -> None:
             f"{what} would need about {needed / 2**30:,.2f} GiB of memory, and {free / 2**30:,.2f} GiB "
             "are available"
         )
+
+
+@contextmanager
+def within_memory(what: str) -> Iterator[None]:
+    """For inputs that need more than `check_memory` was told."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{what} needs more memory than is available") from None
 
 
 def _free_bytes() -> int:

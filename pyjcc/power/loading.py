@@ -13,12 +13,19 @@ import pandas as pd
 from pyjcc.exceptions import InputError
 from pyjcc.power.case import COLUMNS, Case
 from pyjcc.power.grid import DC_MODELS, Grid
-from pyjcc.power.limits import MAX_GRID_FILE_BYTES
+from pyjcc.power.limits import MAX_GRID_FILE_BYTES, within_memory
 from pyjcc.power.readers.files import decode, quoted, read_bytes
 from pyjcc.power.readers.m_file import read_m
+from pyjcc.power.readers.mat_file import read_mat
+from pyjcc.power.readers.pandapower_net import read_pandapower
 from pyjcc.shipped import shipped_folder
 
 _PGLIB_PREFIX = "pglib_opf_"
+_OTHER_FORMATS = {
+    ".py": "files are never run, so import it and pass its dict to load_grid",
+    ".json": "for a pandapower file, pass pandapower.from_json(path) to load_grid",
+    ".raw": "convert a PSS/E file with MATPOWER's psse2mpc, and add costs",
+}
 
 
 def load_grid(case: Any, dc_model: str = "matpower") -> Grid:
@@ -33,6 +40,8 @@ def load_grid(case: Any, dc_model: str = "matpower") -> Grid:
     if not isinstance(dc_model, str) or dc_model.lower() not in DC_MODELS:
         raise InputError(f"dc_model is {dc_model!r}; expected {' or '.join(DC_MODELS)}")
     dc_model = dc_model.lower()
+    if type(case).__name__ == "pandapowerNet":
+        return Grid.of(read_pandapower(case), str(case.get("name") or "pandapower"), dc_model)
     if isinstance(case, Mapping):
         return Grid.of(Case.of("the case dict", case), "case", dc_model)
     if not isinstance(case, str | os.PathLike):
@@ -53,8 +62,13 @@ def load_grid(case: Any, dc_model: str = "matpower") -> Grid:
 
 
 def read_case(path: Path) -> Case:
-    data = read_bytes(path, MAX_GRID_FILE_BYTES)
-    return read_m(decode(data, str(path)), str(path))
+    with within_memory(f"reading {path}"):
+        data = read_bytes(path, MAX_GRID_FILE_BYTES)
+        if path.suffix.lower() == ".mat" or data.startswith(b"MATLAB "):
+            return read_mat(data, str(path))
+        if path.suffix.lower() in _OTHER_FORMATS:
+            raise InputError(f"{path} is no MATPOWER .m or .mat file; {_OTHER_FORMATS[path.suffix.lower()]}")
+        return read_m(decode(data, str(path)), str(path))
 
 
 def bundled_systems() -> pd.DataFrame:

@@ -9,10 +9,10 @@ from scipy.special import stdtrit
 
 from pyjcc.arrays import Floats, Ints
 from pyjcc.exceptions import InputError
-from pyjcc.power.errors import align_errors
+from pyjcc.power.errors import align_errors, align_probabilities
 from pyjcc.power.formulation import Formulation
 from pyjcc.power.grid import Grid, check_grid
-from pyjcc.power.limits import check_memory
+from pyjcc.power.limits import check_memory, within_memory
 from pyjcc.power.network import Network
 from pyjcc.problem import Problem, checks
 
@@ -36,7 +36,13 @@ def opf(
             taken as zero, as in the paper.
     """
     check_grid(grid)
-    problem = OpfProblem(grid, errors, epsilon, probabilities, exact_cost)
+    with within_memory(f"the OPF of {grid.name}"):
+        problem = OpfProblem(grid, errors, epsilon, probabilities, exact_cost)
+    dead = grid.buses.island < 0
+    if ignored := grid.buses.number[dead][problem.errors.values[:, dead].any(axis=0)].tolist():
+        warnings.warn(
+            f"The errors at the buses {ignored}, which are out of service, are ignored.", stacklevel=2
+        )
     if not exact_cost and "seed" not in problem.errors.attrs:
         _warn_of_bias(problem)
     return problem
@@ -52,8 +58,7 @@ class OpfProblem(Problem):
         self.grid, self.exact_cost = grid, exact_cost
         self.formulation = model = Formulation(grid)
         self.errors = align_errors(grid, errors)
-        if probabilities is None and "probability" in self.errors.coords:
-            probabilities = self.errors["probability"].values
+        probabilities = align_probabilities(self.errors, probabilities)
         probabilities = checks.check_probabilities(probabilities, len(self.errors))
         _check_size(model, len(self.errors))
         totals = model.total_errors(self.errors.values)
@@ -170,6 +175,9 @@ class OpfProblem(Problem):
         if grid.buses.name:
             names = np.array(grid.buses.name)[units.bus]
             result.coords["generator_bus_name"] = _variable("generator", names, "name of the unit's bus")
+        if "scenario_label" in self.errors.coords:
+            labels = self.errors["scenario_label"].values
+            result.coords["scenario_label"] = _variable("scenario", labels, "time or label in the errors")
         if count := len(grid.dc_lines):
             transfer = by_row(count, model.dc_lines, model.transfers)
             result["transfer"] = _variable("dc_line", transfer, "scheduled transfer at the sending end", "MW")

@@ -1,0 +1,165 @@
+"""pandapower networks. pandapower works out the impedances and loads; units and costs are read here.
+
+Its own conversion drops DC lines and rows out of service, renumbers the buses, and cannot mix quadratic
+costs with piecewise-linear ones.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjcc.arrays import Floats
+from pyjcc.exceptions import InputError
+from pyjcc.power.case import COLUMNS, Case
+from pyjcc.power.limits import MAX_BUSES, check_count
+from pyjcc.power.readers.files import quoted
+
+_SOURCE = "the pandapower network"
+# Elements that are units only where they are controllable, with the sign of what they feed in.
+_FLEXIBLE = {"sgen": 1, "load": -1, "storage": -1}
+_NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+
+
+def read_pandapower(net: Any) -> Case:
+    check_count(f"{_SOURCE}, buses", len(net.bus), MAX_BUSES)
+    for element in _NOT_MODELLED:
+        if element in net and _column(net[element], "in_service", True).any():
+            raise InputError(f"{_SOURCE} has a {element} in service, which is not modelled")
+    if net.poly_cost.empty and net.pwl_cost.empty:
+        raise InputError(f"{_SOURCE} has no costs; expected rows in poly_cost or pwl_cost")
+    units = _units(net)
+    bus, branch, branch_origins = _buses_and_branches(net)
+    owners = list(zip(units["element"], units["index"], strict=True))
+    dc_owners = [("dcline", index) for index in net.dcline.index]
+    costs = _costs(net)
+    fields = {
+        "baseMVA": net.sn_mva,
+        "bus": bus,
+        "branch": branch,
+        "gen": units.reindex(columns=COLUMNS["gen"], fill_value=0),
+        "gencost": _padded([costs.get(owner, [2, 0, 0, 0]) for owner in owners]),
+        "dcline": _dc_lines(net.dcline),
+        "dclinecost": _padded([costs.get(owner, [2, 0, 0, 0]) for owner in dc_owners]),
+        "bus_name": [*net.bus["name"].map(lambda name: "" if pd.isna(name) else str(name))]
+        + [""] * (len(bus) - len(net.bus)),
+    }
+    unit_origins, dc_origins = ([f"{kind} {index}" for kind, index in rows] for rows in (owners, dc_owners))
+    origins = {"gen": unit_origins, "gencost": unit_origins, "dcline": dc_origins, "dclinecost": dc_origins}
+    return Case.of(_SOURCE, fields, origins | {"branch": branch_origins})
+
+
+def _column(table: pd.DataFrame, name: str, default: float) -> np.ndarray:
+    """An optional column, in the type of its default."""
+    values = table[name].astype(float).fillna(float(default)) if name in table else [default] * len(table)
+    return np.asarray(values, dtype=type(default))
+
+
+def _units(net: Any) -> pd.DataFrame:
+    parts = []
+    for element, sign in {"ext_grid": 1, "gen": 1, **_FLEXIBLE}.items():
+        table = net[element]
+        if element in _FLEXIBLE:
+            table = table[_column(table, "controllable", False)]
+        limits = np.array([_column(table, "min_p_mw", -np.inf), _column(table, "max_p_mw", np.inf)])
+        if element == "gen":
+            fixed = _column(table, "p_mw", 0.0) * _column(table, "scaling", 1.0)
+            limits = np.where(_column(table, "controllable", True), limits, fixed)
+        least, most = sign * limits[::sign]
+        columns = {"element": element, "index": table.index, "GEN_BUS": table["bus"].to_numpy(float)}
+        status = _column(table, "in_service", True)
+        parts.append(pd.DataFrame(columns | {"GEN_STATUS": status, "PMIN": least, "PMAX": most}))
+    return pd.concat(parts)
+
+
+def _converted(net: Any) -> Any:
+    """A copy of the network with its units left out of the loads, on which pandapower's converter has run."""
+    from pandapower.converter.pypower import to_ppc
+
+    net = copy.deepcopy(net)
+    for element in _FLEXIBLE:
+        net[element].loc[_column(net[element], "controllable", False), "in_service"] = False
+    # As in pandapower's OPF, a branch without max_loading_percent is unlimited.
+    for element in ("line", "trafo", "trafo3w"):
+        net[element]["max_loading_percent"] = _column(net[element], "max_loading_percent", 0.0)
+    # The converter makes a loaded island without a slack vanish. Here any unit can hold an island.
+    net.gen["slack"] = True
+    net.gen["vm_pu"] = net.ext_grid["vm_pu"] = 1.0
+    net.ext_grid["va_degree"] = 0.0
+    try:
+        to_ppc(net, init="flat", mode="pf", check_connectivity=False)
+    except Exception as cause:  # it raises all kinds, UserWarning among them
+        raise InputError(f"{_SOURCE} cannot be converted by pandapower: {quoted(cause)}") from cause
+    return net
+
+
+def _buses_and_branches(net: Any) -> tuple[Floats, Floats, list[str]]:
+    """The rows of `net.bus` under their index, and then the buses that pandapower adds inside elements."""
+    net = _converted(net)
+    nodes, branch = net._ppc["bus"].real[:, :13], net._ppc["branch"].real[:, :13].copy()
+    own = net.bus.index.to_numpy()
+    node_of = net._pd2ppc_lookups["bus"][own]
+    added = np.setdiff1d(np.union1d(branch[:, 0], branch[:, 1]).astype(int), node_of)
+    numbers, node_of = np.append(own, own.max() + 1 + np.arange(len(added))), np.append(node_of, added)
+    number_of = np.zeros(len(nodes))
+    number_of[node_of[::-1]] = numbers[::-1]
+    branch[:, :2] = number_of[branch[:, :2].astype(int)]
+    bus = nodes[node_of]
+    bus[:, 0] = numbers
+    # The converter also switches off buses that merely have no branch, and would lose their load.
+    bus[: len(own), 1] = np.where(net.bus["in_service"], np.where(bus[: len(own), 1] == 3, 3, 1), 4)
+    # Closed switches fuse buses into one node. Each further bus hangs on the first by an unlimited radial
+    # branch, whose reactance changes no flow, so that errors may name any of them.
+    fused = number_of[node_of] != numbers
+    bus[fused, 2:6] = 0
+    ties = {"F_BUS": number_of[node_of[fused]], "T_BUS": numbers[fused], "BR_X": 1, "BR_STATUS": 1}
+    origins = [f"branch {row}" for row in range(len(branch))]
+    for element, (first, last) in net._pd2ppc_lookups["branch"].items():
+        indices = np.resize(net[element].index, last - first) if element != "switch" else range(last - first)
+        origins[first:last] = [f"{element} {index}" for index in indices]
+    return bus, np.vstack([branch, _table("branch", ties)]), origins
+
+
+def _dc_lines(table: pd.DataFrame) -> Floats:
+    """As in pandapower, the sign of p_mw sets the direction."""
+    backward = _column(table, "p_mw", 0.0) < 0
+    columns = {
+        "F_BUS": np.where(backward, table["to_bus"], table["from_bus"]),
+        "T_BUS": np.where(backward, table["from_bus"], table["to_bus"]),
+        "BR_STATUS": _column(table, "in_service", True),
+        "PMAX": _column(table, "max_p_mw", np.inf),
+        "LOSS0": _column(table, "loss_mw", 0.0),
+        "LOSS1": _column(table, "loss_percent", 0.0) / 100,
+    }
+    return _table("dcline", columns)
+
+
+def _table(name: str, columns: dict[str, Any]) -> Floats:
+    return pd.DataFrame(columns).reindex(columns=COLUMNS[name], fill_value=0).to_numpy(float)
+
+
+def _costs(net: Any) -> dict[tuple[str, int], list[float]]:
+    """MATPOWER's cost row of each element, as a function of what it feeds in."""
+    rows = []
+    for cost in net.poly_cost.itertuples():
+        linear = _FLEXIBLE.get(cost.et, 1) * cost.cp1_eur_per_mw
+        rows.append(((cost.et, int(cost.element)), [2, 0, 0, 3, cost.cp2_eur_per_mw2, linear, cost.cp0_eur]))
+    for cost in net.pwl_cost[net.pwl_cost["power_type"] == "p"].itertuples():
+        starts, ends, slopes = np.array(cost.points, dtype=float).T
+        if (starts[1:] != ends[:-1]).any():
+            raise InputError(f"{_SOURCE}: pwl_cost {cost.Index} is {cost.points}; expected adjoining ranges")
+        sign = _FLEXIBLE.get(cost.et, 1)
+        totals = np.cumsum([starts[0] * slopes[0], *((ends - starts) * slopes)])
+        points = np.column_stack([sign * np.append(starts[0], ends), totals])[::sign]
+        rows.append(((cost.et, int(cost.element)), [1, 0, 0, len(points), *points.ravel()]))
+    costs = {}
+    for owner, row in rows:
+        if owner in costs:
+            raise InputError(f"{_SOURCE}: {owner[0]} {owner[1]} has two costs; expected one")
+        costs[owner] = row
+    return costs
+
+
+def _padded(rows: list[list[float]]) -> Floats:
+    return pd.DataFrame(rows).to_numpy(float)
