@@ -2,20 +2,21 @@
 
 import os
 import warnings
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pyjcc.clock import Clock
-from pyjcc.engines import choose_engine
+from pyjcc.engines import Model, choose_engine
 from pyjcc.engines.julia_runtime import start_julia
 from pyjcc.engines.jump import compressed, floats, from_one
 from pyjcc.exceptions import InputError
 from pyjcc.files import atomic_write
 from pyjcc.methods.big_m import Formulation, formulate
 from pyjcc.methods.catalogue import METHODS, find_method
-from pyjcc.methods.program import Program
 from pyjcc.methods.run import Run
 from pyjcc.problem import Problem, Scaling
 
@@ -69,24 +70,29 @@ class TightenedModel:
         if Path(path).suffix not in (".mps", ".lp"):
             raise InputError(f"path is {os.fspath(path)!r}; expected a name that ends in .mps or .lp")
         with atomic_write(path) as draft:
-            program, columns, rows = self._named_program()
-            program.model.write(draft, columns, rows)
+            self._build().write(draft, *self._names())
 
-    def _named_program(self) -> tuple[Program, list[str], list[str]]:
+    def _build(self) -> Model:
         problem, formulation = self._run.problem, self._formulation
-        program = Program(self._run, priced=False)
-        program.add_cost(native=True)
-        program.add_rows(problem.A_ub, problem.b_ub)
-        y = program.add_indicators()
-        program.model.set_integer(np.concatenate([np.flatnonzero(problem.integer), y]), True)
-        program.add_rows(formulation.cuts, formulation.cut_limits)
-        for entries, limits in formulation.big_m_rows(problem):
-            program.add_rows(entries, limits)
-        columns = _numbered("x", problem.variables) + _numbered("y", problem.scenarios)
+        model, count = self._run.engine.new_model(), problem.scenarios
+        model.add_columns(problem.c, problem.lower, problem.upper)
+        y = model.add_columns(np.zeros(count), np.zeros(count), np.ones(count))
         if problem.constant:
             # Readers disagree on the sign of an MPS file's constant, but not on a fixed variable.
-            program.model.add_columns(np.array([problem.constant]), np.ones(1), np.ones(1))
-            columns.append("one")
+            model.add_columns(np.array([problem.constant]), np.ones(1), np.ones(1))
+        if len(problem.curvatures):
+            model.set_quadratic(problem.Q)
+        model.set_integer(np.concatenate([np.flatnonzero(problem.integer), y]), True)
+        model.add_rows(problem.A_eq, problem.b_eq, problem.b_eq)
+        budget = sparse.csr_array((problem.weights, y, [0, count])), np.array([problem.budget])
+        certain = [(problem.A_ub, problem.b_ub), budget, (formulation.cuts, formulation.cut_limits)]
+        for entries, limits in chain(certain, formulation.big_m_rows(problem)):
+            model.add_rows(entries, np.full(len(limits), -np.inf), limits)
+        return model
+
+    def _names(self) -> tuple[list[str], list[str]]:
+        problem, formulation = self._run.problem, self._formulation
+        columns = _numbered("x", problem.variables) + _numbered("y", problem.scenarios)
         rows = [
             *_numbered("equality", len(problem.b_eq)),
             *_numbered("inequality", len(problem.b_ub)),
@@ -94,7 +100,7 @@ class TightenedModel:
             *_numbered("valid", len(formulation.cut_limits)),
             *(f"chance_{row}_{scenario}" for row, scenario in (np.argwhere(formulation.kept) + 1).tolist()),
         ]
-        return program, columns, rows
+        return [*columns, "one"] if problem.constant else columns, rows
 
     def to_jump(self) -> Any:
         """Return a new, live JuMP model with the variables `x` and `y`, which `optimize!` solves."""

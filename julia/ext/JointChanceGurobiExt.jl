@@ -7,7 +7,7 @@ import JuMP: MOI
 
 function Engine.prepare_for_lps!(solver::Gurobi.Optimizer)
     # The tolerances are HiGHS's, which pyjcc's scaling and audit are made for.
-    tolerances = (FeasibilityTol = 1e-7, OptimalityTol = 1e-7, IntFeasTol = 1e-6)
+    tolerances = (FeasibilityTol = 1e-7, OptimalityTol = 1e-7, IntFeasTol = 1e-7)
     # Unlike the barrier, the dual simplex resumes after a time limit.
     return Engine.set_options!(solver; Method = 1, Threads = 1, LazyConstraints = 0, tolerances...)
 end

@@ -1,6 +1,5 @@
 """Gurobi through gurobipy."""
 
-import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -20,7 +19,7 @@ from pyjcc.engines.licence import licence_error
 from pyjcc.exceptions import SolverError
 
 # The tolerances are HiGHS's, which the scaling and the audit are made for.
-_PARAMETERS = {"OutputFlag": 0, "FeasibilityTol": 1e-7, "OptimalityTol": 1e-7, "IntFeasTol": 1e-6}
+_PARAMETERS = {"OutputFlag": 0, "FeasibilityTol": 1e-7, "OptimalityTol": 1e-7, "IntFeasTol": 1e-7}
 _MAYBE_UNBOUNDED = (GRB.UNBOUNDED, GRB.INF_OR_UNBD)
 _CONCLUSIVE = (GRB.OPTIMAL, GRB.INFEASIBLE, *_MAYBE_UNBOUNDED)
 
@@ -162,8 +161,9 @@ class GurobiModel(Model):
             if where == GRB.Callback.MIP:
                 if search.on_nodes is not None:
                     search.on_nodes(int(model.cbGet(GRB.Callback.MIP_NODCNT)))
-                if search.on_bound is not None:
-                    search.on_bound(_bound(model.cbGet(GRB.Callback.MIP_OBJBND)))
+                bound = model.cbGet(GRB.Callback.MIP_OBJBND)
+                if search.on_bound is not None and abs(bound) < GRB.INFINITY:
+                    search.on_bound(bound)
             elif where == GRB.Callback.MIPSOL:
                 x = np.array(model.cbGetSolution(variables))
                 cuts = None if search.separate is None else search.separate(x)
@@ -252,11 +252,6 @@ def _translating_errors() -> Iterator[None]:
 def _senses_and_limits(lower: Floats, upper: Floats) -> tuple[Any, Floats]:
     senses = np.where(lower == -np.inf, "<", np.where(upper == np.inf, ">", "="))
     return senses, np.where(senses == ">", lower, np.minimum(upper, GRB.INFINITY))
-
-
-def _bound(value: float) -> float:
-    """Gurobi writes 1e100 for infinity. Only a finished search may claim infeasibility."""
-    return value if abs(value) < GRB.INFINITY else -math.inf
 
 
 def _appended(items: Any, more: list[Any]) -> Any:

@@ -125,7 +125,7 @@ class JumpModel(Model):
         def keep_going(bound: float, nodes: int) -> bool:
             if search.on_nodes is not None:
                 search.on_nodes(nodes)
-            if search.on_bound is not None:
+            if search.on_bound is not None and bound > -np.inf:
                 search.on_bound(bound)
             return not clock.expired
 

@@ -232,6 +232,14 @@ def test_an_exception_in_a_callback_reaches_the_caller(engine):
     assert model.solve_mip(Clock(), Search(1e-9)).objective == pytest.approx((feasible @ cost).min())
 
 
+def test_a_callback_may_solve_other_models(engine):
+    model, cost, feasible = knapsack(engine)
+    other, values = build(engine, [-1, -2], [[1, 1]], -INF, 3), []
+    search = Search(1e-9, on_solution=lambda _: values.append(other.solve(Clock()).objective))
+    assert model.solve_mip(Clock(), search).objective == pytest.approx((feasible @ cost).min())
+    assert set(values) == {-6}
+
+
 def test_lazy_rows(engine):
     if not engine.lazy_rows:
         pytest.skip("this solver has no lazy rows")
@@ -268,6 +276,31 @@ def market_split(engine):
     return model
 
 
+def with_ballast(model):
+    """Add rows that never bind, so that the MIP counts as large and is solved in another process."""
+    count = 120_000 // model.columns
+    entries = sparse.csr_array(np.random.default_rng(0).uniform(-1, 0, (count, model.columns)))
+    model.add_rows(entries, np.full(count, -INF), np.ones(count))
+    return model
+
+
+def test_a_large_mip_is_stopped_and_the_next_is_solved(engine):
+    if engine.solver == "gurobi":
+        pytest.skip("Gurobi has one way for all sizes")
+    clock, solutions = Clock(300), []
+
+    def press_ctrl_c(x):
+        solutions.append(x)
+        clock.interrupted = True
+
+    with pytest.raises(Stopped):
+        with_ballast(market_split(engine)).solve_mip(clock, Search(0.0, on_solution=press_ctrl_c))
+    assert len(solutions[0]) == 62
+    model, cost, feasible = knapsack(engine)
+    found = with_ballast(model).solve_mip(Clock(), Search(1e-9, start=np.zeros(12)))
+    assert (found.objective, cost @ found.x) == pytest.approx(((feasible @ cost).min(),) * 2)
+
+
 def dense_lp(engine):
     """An LP of a thousand dense pivots."""
     rng = np.random.default_rng(0)
@@ -277,6 +310,17 @@ def dense_lp(engine):
 def test_the_time_limit_stops_a_mip(engine):
     with pytest.raises(Stopped):
         market_split(engine).solve_mip(Clock(0.2), Search(0.0))
+
+
+def test_nodes_are_reported_while_a_mip_runs(engine):
+    clock = Clock(120)
+
+    def stop_in_the_tree(nodes):
+        clock.interrupted |= nodes > 1
+
+    with pytest.raises(Stopped):
+        market_split(engine).solve_mip(clock, Search(0.0, on_nodes=stop_in_the_tree))
+    assert clock.interrupted
 
 
 def test_the_time_limit_stops_an_lp_that_can_then_go_on(engine):

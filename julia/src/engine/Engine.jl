@@ -9,10 +9,12 @@ module Engine
 import HiGHS
 import JuMP
 import JuMP: MOI
+using Serialization: deserialize, serialize
 
 include("model.jl")
 include("solve.jl")
 include("highs.jl")
+include("child.jl")
 include("files.jl")
 
 "Make each kind of call once, for precompilation."
@@ -30,6 +32,9 @@ function _exercise(optimizer)
     delete_columns!(model, [3])
     set_integer!(model, [1, 2], true)
     solve_mip!(model, Inf, 0.0, [0.0, 0.0], false, (bound, nodes) -> true, x -> nothing)
+    job, reports = IOBuffer(), IOBuffer()
+    serialize(job, (_arrays(model.solver)..., [1, 2], 1, 0.0, Float64[]))
+    _serve(seekstart(job), reports)
     set_integer!(model, [1, 2], false)
     solver_version(model)
     return release!(model)

@@ -26,10 +26,17 @@ function search!(solve, solver::HiGHS.Optimizer, threads::Int, watcher::Watcher)
     ]
     forget_basis!(solver)
     set_options!(solver; presolve = "choose", solver = "choose", simplex_strategy = 1, threads)
+    # As tight as the tolerance of an LP; the default, 1e-6, is felt at a relative gap of 1e-8.
+    set_options!(solver; mip_feasibility_tolerance = 1e-7)
     MOI.set(solver, HiGHS.CallbackFunction(kinds), callback)
     # All HiGHS models share one pool of threads, and a model that asks for another size is refused.
     HiGHS.Highs_resetGlobalScheduler(1)
     try
+        result = solve()
+        first(result) in ("optimal", "stopped") && return result
+        # Presolve has been known to lose the solutions of Big-M models, so it proves nothing alone.
+        forget_basis!(solver)
+        set_options!(solver; presolve = "off")
         return solve()
     finally
         HiGHS.Highs_resetGlobalScheduler(1)

@@ -18,6 +18,7 @@ mutable struct Model{Backend<:MOI.ModelLike,Solver<:MOI.ModelLike}
     const cost::Vector{Float64}
     const integer::Vector{Bool}
     quadratic::Vector{MOI.ScalarQuadraticTerm{Float64}}
+    costless::Bool  # while the cost is set aside to test feasibility
 end
 
 function Model(optimizer, threads::Int)
@@ -29,7 +30,7 @@ function Model(backend::MOI.ModelLike, solver::MOI.ModelLike, threads::Int)
     jump = JuMP.direct_model(backend)
     JuMP.set_silent(jump)
     columns, rows, quadratic = MOI.VariableIndex[], _Row[], MOI.ScalarQuadraticTerm{Float64}[]
-    model = Model(jump, backend, solver, threads, columns, rows, Float64[], Bool[], quadratic)
+    model = Model(jump, backend, solver, threads, columns, rows, Float64[], Bool[], quadratic, false)
     MOI.set(backend, MOI.ObjectiveSense(), MOI.MIN_SENSE)
     prepare_for_lps!(solver)
     return model

@@ -10,7 +10,8 @@ function forget_basis! end
 """
     search!(solve, solver, threads, watcher)
 
-Return `solve()`, called with the solver set up for a MIP and reporting to the [`Watcher`](@ref).
+Return `solve()`, whose first entry is the outcome, called with the solver set up for a MIP and reporting to
+the [`Watcher`](@ref).
 """
 function search! end
 
@@ -28,6 +29,10 @@ mutable struct Watcher
     polled::Float64
     stop::Bool
     failure::Any
+
+    function Watcher(model, lazy, @nospecialize(keep_going), @nospecialize(examine))
+        return new(model, lazy, keep_going, examine, -Inf, 0, 0.0, false, nothing)
+    end
 end
 
 "Call `f`, keeping any exception for later: it must not unwind through the solver."
@@ -43,6 +48,8 @@ end
 
 "Report the bound and the nodes so far, and return whether the solver should stop."
 function poll!(watcher::Watcher, bound::Float64, nodes::Int)
+    # Only a finished search may claim infeasibility, and a bound on another cost says nothing.
+    bound = bound == Inf || watcher.model.costless ? -Inf : bound
     watcher.nodes = max(nodes, watcher.nodes)
     if !watcher.stop && (bound > watcher.bound || time() - watcher.polled > _POLL_SECONDS)
         watcher.bound, watcher.polled = max(bound, watcher.bound), time()
@@ -76,7 +83,9 @@ function _outcome!(model::Model, deadline::Float64)
     if status in (MOI.DUAL_INFEASIBLE, MOI.INFEASIBLE_OR_UNBOUNDED)
         # A ray does not say that there is a point to start it from.
         _set_objective!(model.backend, zero(_Affine))
+        model.costless = true
         status = _optimize!(model, deadline)
+        model.costless = false
         _set_objective!(model.backend, _objective(model))
         status == MOI.OPTIMAL && return "unbounded"
     end
@@ -132,17 +141,27 @@ function maximize_each!(model::Model, starts, indices, values, seconds::Float64)
     return join(outcomes, ' '), maxima, points
 end
 
-"Return the outcome, the objective, its bound, x and the number of nodes. An empty `start` means none."
-function solve_mip!(model::Model, seconds, absolute_gap, start, lazy, @nospecialize(keep_going), @nospecialize(examine))
+"""
+Return the outcome, the objective, its bound, x and the number of nodes. An empty `start` means none, and the
+`callbacks` are those of a [`Watcher`](@ref).
+"""
+function solve_mip!(model::Model, seconds, absolute_gap, start, lazy, callbacks...)
+    @nospecialize callbacks
+    watcher = Watcher(model, lazy, callbacks...)
+    search = _needs_child(model.solver) ? _search_in_child : _search_here!
+    result = search(model, seconds, absolute_gap, start, watcher)
+    return watcher.failure === nothing ? result : throw(watcher.failure)
+end
+
+function _search_here!(model::Model, seconds, absolute_gap, start, watcher::Watcher)
     (; backend, columns) = model
-    watcher = Watcher(model, lazy, keep_going, examine, -Inf, 0, 0.0, false, nothing)
     MOI.set(backend, MOI.RelativeGapTolerance(), 0.0)
     MOI.set(backend, MOI.AbsoluteGapTolerance(), absolute_gap)
     foreach((column, value) -> MOI.set(backend, MOI.VariablePrimalStart(), column, value), columns, start)
+    deadline = time() + seconds
     try
-        result = search!(() -> _mip_result!(model, time() + seconds), model.solver, model.threads, watcher)
-        watcher.failure === nothing || throw(watcher.failure)
-        return result
+        result = search!(() -> _mip_result!(model, deadline), model.solver, model.threads, watcher)
+        return first(result) == "failed" ? _give_up(model) : result
     finally
         foreach(column -> MOI.set(backend, MOI.VariablePrimalStart(), column, nothing), columns)
         prepare_for_lps!(model.solver)
@@ -151,7 +170,6 @@ end
 
 function _mip_result!(model::Model, deadline::Float64)
     outcome = _outcome!(model, deadline)
-    outcome == "failed" && _give_up(model)
     outcome == "optimal" || return outcome, NaN, NaN, Float64[], 0
     any(model.integer) || return outcome, _value(model), _value(model), _primal(model), 0
     bound, nodes = MOI.get(model.backend, MOI.ObjectiveBound()), MOI.get(model.backend, MOI.NodeCount())
