@@ -11,8 +11,15 @@ from pyjcc.version import __version__
 
 if TYPE_CHECKING:
     from pyjcc import plot
+    from pyjcc.diagnosis import diagnose
+    from pyjcc.exports import write_result
     from pyjcc.power import load_grid, opf, read_errors, sample_errors
+    from pyjcc.power.prices import nodal_prices
     from pyjcc.problem import Problem, RankOne
+    from pyjcc.risk.calibration import calibrate
+    from pyjcc.risk.statistics import sample_size
+    from pyjcc.risk.tradeoff import frontier
+    from pyjcc.risk.validation import out_of_sample
     from pyjcc.solving import solve
     from pyjcc.studies.reporting import report
     from pyjcc.studies.running import study
@@ -22,14 +29,21 @@ if TYPE_CHECKING:
 _HOMES = {
     "Problem": "pyjcc.problem",
     "RankOne": "pyjcc.problem",
+    "calibrate": "pyjcc.risk.calibration",
+    "diagnose": "pyjcc.diagnosis",
+    "frontier": "pyjcc.risk.tradeoff",
     "load_grid": "pyjcc.power",
+    "nodal_prices": "pyjcc.power.prices",
     "opf": "pyjcc.power",
+    "out_of_sample": "pyjcc.risk.validation",
     "read_errors": "pyjcc.power",
     "report": "pyjcc.studies.reporting",
     "sample_errors": "pyjcc.power",
+    "sample_size": "pyjcc.risk.statistics",
     "solve": "pyjcc.solving",
-    "tightened_model": "pyjcc.tightened",
     "study": "pyjcc.studies.running",
+    "tightened_model": "pyjcc.tightened",
+    "write_result": "pyjcc.exports",
 }
 
 __all__ = [
@@ -37,15 +51,22 @@ __all__ = [
     "Problem",
     "RankOne",
     "__version__",
+    "calibrate",
+    "diagnose",
+    "frontier",
     "load_grid",
+    "nodal_prices",
     "opf",
+    "out_of_sample",
     "plot",
     "read_errors",
     "report",
     "sample_errors",
+    "sample_size",
     "solve",
     "study",
     "tightened_model",
+    "write_result",
 ]
 
 

@@ -1,0 +1,126 @@
+"""`pyjcc solve`."""
+
+import os
+import warnings
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyjcc.cli import options
+from pyjcc.cli.options import option
+from pyjcc.cli.terminal import INTERRUPTED, NO_SOLUTION
+from pyjcc.clock import Clock
+from pyjcc.exceptions import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from pyjcc.power import OpfProblem
+
+_CASE_HELP = "rts24, ieee57, rts73, ieee118, ieee300, another PGLib case by name, or a MATPOWER file."
+_METHOD_HELP = "Exact: hull, bn, bn+v, t, ts, ts+v, bcd. Approximate: cvar, also-x, also-x+, scenario."
+
+
+def solve(
+    context: typer.Context,
+    case: Annotated[str, typer.Argument(metavar="CASE", help=_CASE_HELP)],
+    errors: Annotated[
+        str | None, option("--errors", "FILE", "Measured forecast errors, in place of drawn ones.")
+    ] = None,
+    scenarios: options.Scenarios = 1000,
+    zeta: options.Zeta = None,
+    seed: Annotated[int, option("--seed", "N", "Seed of the drawn errors.")] = 0,
+    epsilon: options.Epsilon = 0.05,
+    dc_model: options.DcModel = "matpower",
+    exact_cost: Annotated[
+        bool, typer.Option("--exact-cost", help="Charge the errors' own mean, rather than a mean of zero.")
+    ] = False,
+    method: Annotated[str, option("--method", "NAME", _METHOD_HELP)] = "hull",
+    engine: options.Engine = "auto",
+    solver: options.Solver = "highs",
+    time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-8,
+    threads: options.Threads = 1,
+    out: Annotated[str | None, option("--out", "FILE", "Save the result: .nc, .json, .csv or .xlsx.")] = None,
+    plot: Annotated[
+        str | None, option("--plot", "FILE", "Draw a one-page overview: .png, .pdf or .svg.")
+    ] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object instead of the summary.")
+    ] = False,
+) -> None:
+    """Find the cheapest dispatch that keeps all limits in at least 1 - epsilon of the scenarios."""
+    import pyjcc
+    from pyjcc.answers import has_solution
+    from pyjcc.cli.findings import with_findings
+    from pyjcc.cli.progress import showing_progress
+
+    if errors is not None:
+        _refuse_sampling_options(context)
+    _check_outputs(out, plot, inputs=[case] if errors is None else [case, errors])
+    grid = pyjcc.load_grid(case, dc_model)
+    sample = (
+        pyjcc.sample_errors(grid, scenarios, zeta, seed)
+        if errors is None
+        else pyjcc.read_errors(errors, grid)
+    )
+    problem = pyjcc.opf(grid, sample, epsilon, exact_cost=exact_cost)
+    with showing_progress() as show:
+        result = pyjcc.solve(problem, method, engine, solver, time_limit, gap, threads=threads, progress=show)
+    # From here on there is an answer to lose, so Ctrl-C only cuts the extras short.
+    clock, was_interrupted = Clock(), result["status"].item() == "interrupted"
+    with clock.catching_ctrl_c():
+        if not was_interrupted:
+            result = with_findings(problem, result, clock, time_limit)
+        _deliver(problem, result, out, plot, json)
+    if was_interrupted or clock.interrupted:
+        raise typer.Exit(INTERRUPTED)
+    if not has_solution(result):
+        raise typer.Exit(NO_SOLUTION)
+
+
+def _refuse_sampling_options(context: typer.Context) -> None:
+    for name in ("scenarios", "zeta", "seed"):
+        source = context.get_parameter_source(name)
+        if source is not None and source.name != "DEFAULT":
+            raise InputError(
+                f"--{name} is for drawn errors, and --errors reads them; expected one or the other"
+            )
+
+
+def _check_outputs(out: str | None, plot: str | None, inputs: list[str]) -> None:
+    if out is not None:
+        from pyjcc.exports import check_result_path
+
+        check_result_path(out)
+        target, *sources = map(os.path.expanduser, [out, *inputs])
+        if os.path.exists(target) and any(os.path.exists(s) and os.path.samefile(s, target) for s in sources):
+            raise InputError(f"--out is {out}, which is also an input; expected another file")
+    if plot is not None:
+        from pyjcc.plot.saving import check_plot_path
+
+        check_plot_path(plot)
+
+
+def _deliver(
+    problem: "OpfProblem", result: "xr.Dataset", out: str | None, plot: str | None, json: bool
+) -> None:
+    from pyjcc.answers import has_solution
+    from pyjcc.cli.summary import summarise
+    from pyjcc.exports import to_json, write_result
+
+    # In this order, neither a full disk nor a closed pipe loses the answer.
+    try:
+        if out is not None:
+            write_result(result, out)
+    finally:
+        typer.echo(to_json(result) if json else summarise(problem, result))
+    if plot is None:
+        return
+    if has_solution(result):
+        from pyjcc.plot import overview
+        from pyjcc.plot.saving import save_plot
+
+        save_plot(overview(problem, result), plot)
+    else:
+        warnings.warn(f"There is no solution to draw, so {plot} is not written.", stacklevel=1)

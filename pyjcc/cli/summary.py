@@ -1,0 +1,125 @@
+"""A solved OPF in a dozen lines."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import typer
+import xarray as xr
+
+from pyjcc.answers import count_violations, has_solution
+from pyjcc.arrays import Floats
+from pyjcc.cli.findings import CONFIDENCE
+from pyjcc.power import OpfProblem
+from pyjcc.text import printable
+
+_HEADING_WIDTH = 16
+_LISTED = 5
+# A smaller participation factor is the solver's rounding.
+_NO_SHARE = 1e-6
+
+_WITHOUT_SOLUTION = {
+    "time_limit": "None was found in time; raise --time-limit.",
+    "interrupted": "None was found before Ctrl-C.",
+    "unbounded": "The cost has no lower bound; look for units without limits.",
+    "no_solution": "This method found none, which proves nothing; --method hull decides it.",
+}
+
+
+def summarise(problem: OpfProblem, result: xr.Dataset) -> str:
+    title = f"{problem.grid.name}: {_counted(problem.scenarios, 'scenario')}, ε = {problem.epsilon:g}"
+    lines = [printable(title), ""]
+    for heading, entries in _sections(problem, result):
+        for at, entry in enumerate(entries):
+            label = typer.style(heading, bold=True) + " " * (_HEADING_WIDTH - len(heading))
+            lines.append((" " * _HEADING_WIDTH if at else label) + printable(entry))
+    return "\n".join(lines)
+
+
+def money(cost: float) -> str:
+    if math.isnan(cost):
+        return "-"
+    return f"{cost:.2f}" if abs(cost) >= 100 else f"{cost + 0.0:.5g}"
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "-"
+    return f"{100 * share:.0f} %" if abs(share) >= 1 else f"{100 * share + 0.0:.3g} %"
+
+
+def _sections(problem: OpfProblem, result: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
+    status, attrs = result["status"].item(), result.attrs
+    how = f"{attrs['method']} on {attrs['solver']}, {attrs['engine']} engine"
+    yield "Status", [f"{status} after {result['seconds'].item():.1f} s ({how})"]
+    bound = result["bound"].item()
+    if not has_solution(result):
+        if "explanation" in result:
+            yield "Why", result["explanation"].item().splitlines()
+        elif status in _WITHOUT_SOLUTION:
+            yield "Dispatch", [_WITHOUT_SOLUTION[status]]
+        if not math.isnan(bound):
+            yield "Lower bound", [f"{money(bound)} $/h"]
+        return
+    yield "Cost", [f"{money(result['objective'].item())} $/h"]
+    proven = f"{percent(result['gap'].item())}, to a lower bound of {money(bound)} $/h"
+    yield "Proven gap", ["none: there is no lower bound" if math.isnan(bound) else proven]
+    if "deterministic_objective" in result:
+        yield (
+            "Security costs",
+            [_premium(result["objective"].item(), result["deterministic_objective"].item())],
+        )
+    yield "Balancing", _balancing(problem, result)
+    yield "Violated", _violations(problem, result)
+    if "risk" in result:
+        risk, low, high = (percent(result[name].item()) for name in ("risk", "risk_low", "risk_high"))
+        fresh = f"{result['risk_scenarios'].item():,} fresh scenarios"
+        yield (
+            "Out of sample",
+            [f"{risk} of {fresh} violated ({percent(CONFIDENCE)} interval: {low} to {high})"],
+        )
+
+
+def _premium(cost: float, deterministic: float) -> str:
+    extra = 0.0 if math.isclose(cost, deterministic, rel_tol=1e-8) else cost - deterministic
+    share = f" ({percent(extra / abs(deterministic))})" if deterministic else ""
+    return f"{money(extra)} $/h{share} over the deterministic dispatch, at {money(deterministic)} $/h"
+
+
+def _balancing(problem: OpfProblem, result: xr.Dataset) -> list[str]:
+    if not problem.errors.values.any():
+        return ["none needed: all errors are zero"]
+    grid, shares = problem.grid, result["participation"].values
+    carriers = _largest_first(np.where(shares > _NO_SHARE, shares, 0.0))
+    lines = []
+    for unit in carriers[:_LISTED]:
+        bus = grid.units.bus[unit]
+        name = f" ({grid.buses.name[bus]})" if grid.buses.name else ""
+        island = f", in {grid.island_name(grid.buses.island[bus])}" if grid.islands > 1 else ""
+        lines.append(f"{100 * shares[unit]:5.1f} %  {grid.unit_name(unit)}{name}{island}")
+    if rest := carriers[_LISTED:]:
+        together = f"{100 * shares[rest].sum():5.1f} % " if grid.islands == 1 else "and"
+        lines.append(f"{together} {_counted(len(rest), 'more unit')}")
+    return lines
+
+
+def _violations(problem: OpfProblem, result: xr.Dataset) -> list[str]:
+    counts, probabilities = count_violations(problem, result["x"].values)
+    broken = _largest_first(counts[:-1].astype(float))
+    weight = "" if problem.equally_likely else "probability "
+    lines = [
+        f"{counts[-1]:,} of {_counted(problem.scenarios, 'scenario')} ({weight}{percent(probabilities[-1])})"
+    ]
+    lines += [f"{counts[row]:7,}  {problem.row_name(row)}" for row in broken[:_LISTED]]
+    if rest := broken[_LISTED:]:
+        lines.append(f"{'and':>7}  {_counted(len(rest), 'more limit')}")
+    return lines
+
+
+def _largest_first(values: Floats) -> list[int]:
+    """The positions of the values that are not zero."""
+    return np.argsort(-values, kind="stable")[: np.count_nonzero(values)].tolist()
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

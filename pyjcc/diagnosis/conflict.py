@@ -1,0 +1,99 @@
+"""A small set of limits that cannot hold together, by deleting those that the conflict does not need."""
+
+import copy
+
+import numpy as np
+
+from pyjcc.arrays import Bools, Ints
+from pyjcc.clock import Clock
+from pyjcc.diagnosis.feasibility import search_feasible
+from pyjcc.problem import ChanceRows, Problem
+
+# One hard question may take this share of the time that is left.
+_TRIAL_SHARE = 0.25
+
+
+class Conflict:
+    """Limits of an infeasible problem that are infeasible by themselves, whenever the search is stopped.
+
+    Limits are numbered through the chance rows, inequalities, equalities, lower bounds and upper bounds.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        counts = [len(problem.rows), len(problem.b_ub), len(problem.b_eq), problem.variables]
+        self._ends = np.cumsum(counts)
+        self._kept = np.concatenate(
+            [np.ones(self._ends[2], bool), *np.isfinite([problem.lower, problem.upper])]
+        )
+        self._needed = np.zeros_like(self._kept)
+
+    @property
+    def minimal(self) -> bool:
+        """Whether each limit is proven to be needed: without it, the others can hold."""
+        return bool((self._needed == self._kept).all())
+
+    def chance_names(self) -> list[str]:
+        return [self._problem.row_name(row) for row in np.flatnonzero(self._kept[: self._ends[0]]).tolist()]
+
+    def certain_names(self) -> list[str]:
+        problem = self._problem
+        _, inequalities, equalities, lower, upper = (
+            np.flatnonzero(kept).tolist() for kept in np.split(self._kept, self._ends)
+        )
+        return [
+            *map(problem.equality_name, equalities),
+            *map(problem.inequality_name, inequalities),
+            *(f"{problem.variable_name(index)} ≥ {problem.lower[index]:g}" for index in lower),
+            *(f"{problem.variable_name(index)} ≤ {problem.upper[index]:g}" for index in upper),
+        ]
+
+    def reduce_chance_rows(self, clock: Clock) -> None:
+        self._reduce(np.arange(self._ends[0]), clock)
+
+    def reduce_certain_limits(self, clock: Clock) -> None:
+        self._reduce(self._ends[0] + np.flatnonzero(self._kept[self._ends[0] :]), clock)
+
+    def _reduce(self, group: Ints, clock: Clock, known_needed: bool = False) -> None:
+        """Delete the whole group if the conflict survives that, and else try each half."""
+        if not len(group) or clock.expired:
+            return
+        if not known_needed:
+            rest = self._kept.copy()
+            rest[group] = False
+            run = search_feasible(self._restricted(rest), clock, _TRIAL_SHARE)
+            known_needed = run.incumbent is not None
+            if run.closed and not known_needed:
+                self._kept = rest
+                return
+        if len(group) == 1:
+            self._needed[group] = known_needed
+            return
+        first, second = np.array_split(group, 2)
+        self._reduce(first, clock)
+        self._reduce(second, clock, known_needed and not self._kept[first].any())
+
+    def _restricted(self, kept: Bools) -> Problem:
+        problem = self._problem
+        chance, inequalities, equalities, lower, upper = np.split(kept, self._ends)
+        part = copy.copy(problem)
+        part.rows = _selected(problem.rows, chance)
+        part.A_ub, part.b_ub = problem.A_ub[np.flatnonzero(inequalities)], problem.b_ub[inequalities]
+        part.A_eq, part.b_eq = problem.A_eq[np.flatnonzero(equalities)], problem.b_eq[equalities]
+        part.lower, part.upper = (
+            np.where(lower, problem.lower, -np.inf),
+            np.where(upper, problem.upper, np.inf),
+        )
+        return part
+
+
+def _selected(rows: ChanceRows, kept: Bools) -> ChanceRows:
+    owned = np.flatnonzero(np.repeat(kept, rows.ranks))
+    return ChanceRows(
+        base=rows.base[np.flatnonzero(kept)],
+        directions=rows.directions[owned],
+        starts=np.concatenate([[0], np.cumsum(rows.ranks[kept])]),
+        factors=rows.factors,
+        factor_of=rows.factor_of[owned],
+        rhs=rows.rhs[kept],
+    )

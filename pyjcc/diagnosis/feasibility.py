@@ -1,0 +1,49 @@
+"""The one question that a diagnosis asks again and again: has this problem any solution?"""
+
+import copy
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.clock import Clock, Stopped
+from pyjcc.engines.highs import highs_engine
+from pyjcc.exceptions import InputError, SolverError
+from pyjcc.methods.hull import solve_by_hull
+from pyjcc.methods.run import Progress, Run
+from pyjcc.problem import Problem
+
+
+class Allowance(Clock):
+    """Some seconds on another clock, whose own limit and Ctrl-C still hold."""
+
+    def __init__(self, whole: Clock, seconds: float | None) -> None:
+        super().__init__(seconds)
+        self._whole = whole
+
+    @property
+    def remaining(self) -> float:
+        return min(super().remaining, self._whole.remaining)
+
+
+def search_feasible(problem: Problem, clock: Clock, share: float) -> Run:
+    """Look for any solution. The run has an `incumbent`, or is `closed` without one, or decided nothing."""
+    own_clock = Allowance(clock, share * clock.remaining)
+
+    def stop_at_first(progress: Progress) -> None:
+        if math.isfinite(progress.objective):
+            own_clock.interrupted = True
+
+    run = Run(_without_cost(problem), highs_engine(threads=1), own_clock, on_progress=stop_at_first)
+    # A problem stripped of some limits may lack a bound that the method needs; that decides nothing.
+    with suppress(Stopped, SolverError, InputError):
+        solve_by_hull(run)
+    return run
+
+
+def _without_cost(problem: Problem) -> Problem:
+    free, count = copy.copy(problem), problem.variables
+    free.c, free.constant, free.Q = np.zeros(count), 0.0, sparse.csr_array((count, count))
+    free.curvatures, free.squared_forms = np.zeros(0), sparse.csr_array((0, count))
+    return free

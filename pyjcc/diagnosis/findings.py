@@ -1,0 +1,110 @@
+"""`pyjcc.diagnose`: the search for a conflict and for the smallest ε, and what they found in words."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+import xarray as xr
+
+from pyjcc.answers import check_problem
+from pyjcc.clock import Clock
+from pyjcc.diagnosis.conflict import Conflict
+from pyjcc.diagnosis.feasibility import Allowance, search_feasible
+from pyjcc.diagnosis.threshold import Threshold
+from pyjcc.problem import Problem
+from pyjcc.result import FORMAT_VERSION
+from pyjcc.solving import check_settings
+
+DEFAULT_SECONDS = 30.0
+_NAMES_SHOWN = 6
+
+
+def diagnose(problem: Problem, time_limit: float | None = DEFAULT_SECONDS) -> xr.Dataset:
+    """Say why a problem is infeasible. At the time limit, and after Ctrl-C, return what is proven so far.
+
+    Returns:
+        explanation: the findings in a few sentences.
+        status: `infeasible`, `feasible`, `time_limit` if that is still open, or `interrupted`.
+        conflict: the names of limits that cannot hold together at the problem's ε.
+        conflict_uncertain: which of these are under the chance constraint.
+        conflict_minimal: whether each is proven to be needed for the conflict.
+        epsilon_low, epsilon_high: bounds on the smallest ε that works: equal once known, 1 if none does.
+    """
+    check_problem(problem)
+    check_settings(time_limit, gap=0.0, threads=1)
+    clock = Clock(time_limit)
+    with clock.catching_ctrl_c():
+        return diagnose_within(problem, clock)
+
+
+def diagnose_within(problem: Problem, clock: Clock, proven: bool = False) -> xr.Dataset:
+    """`proven` says that the problem is already known to be infeasible."""
+    conflict, threshold = Conflict(problem), Threshold(problem)
+    status = "infeasible"
+    if not proven:
+        run = search_feasible(problem, clock, share=0.5)
+        status = "feasible" if run.incumbent is not None else "infeasible" if run.closed else "time_limit"
+    if status == "infeasible":
+        threshold.rule_out(problem.epsilon)
+        conflict.reduce_chance_rows(Allowance(clock, 0.5 * clock.remaining))
+        if not conflict.chance_names():
+            threshold.rule_out_all()
+    threshold.narrow(Allowance(clock, 0.8 * clock.remaining))
+    chance: list[str] = []
+    certain: list[str] = []
+    if status == "infeasible":
+        conflict.reduce_certain_limits(clock)
+        chance, certain = conflict.chance_names(), conflict.certain_names()
+        sentences = _describe_conflict(problem.epsilon, chance, certain, conflict.minimal)
+    else:
+        verdict = "has a solution" if status == "feasible" else "was proven neither feasible nor infeasible"
+        sentences = [f"At ε = {problem.epsilon:g} the problem {verdict}."]
+    sentences.append(_describe_threshold(threshold.low, threshold.high))
+    return xr.Dataset(
+        {
+            "explanation": "\n".join(sentences),
+            "status": "interrupted" if clock.interrupted else status,
+            "conflict": ("conflicting_limit", np.array(chance + certain, dtype=str)),
+            "conflict_uncertain": ("conflicting_limit", np.arange(len(chance + certain)) < len(chance)),
+            "conflict_minimal": status == "infeasible" and conflict.minimal,
+            "epsilon_low": threshold.low,
+            "epsilon_high": threshold.high,
+        },
+        attrs={"format": "pyjcc diagnosis", "format_version": FORMAT_VERSION, "epsilon": problem.epsilon},
+    )
+
+
+def _describe_conflict(epsilon: float, chance: list[str], certain: list[str], minimal: bool) -> list[str]:
+    if chance:
+        share = f"{100 * (1 - epsilon):g} % of the scenarios" if epsilon else "every scenario"
+        sentences = [f"These limits cannot all hold in {share}: {_listed(chance)}."]
+        if certain:
+            sentences.append(f"They conflict with what must always hold: {_listed(certain)}.")
+    else:
+        sentences = [
+            f"These limits conflict whatever the scenarios are: {_listed(certain) or 'integrality'}."
+        ]
+    if not minimal:
+        sentences.append("Not all of them are proven to be part of the conflict.")
+    return sentences
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) <= _NAMES_SHOWN + 1:
+        return "; ".join(names)
+    return "; ".join([*names[:_NAMES_SHOWN], f"and {len(names) - _NAMES_SHOWN} more"])
+
+
+def _describe_threshold(low: float, high: float) -> str:
+    if low >= 1:
+        return "No ε below 1 would work."
+    # Rounded outward, so that the ε shown does work when it is typed in.
+    least, enough = _rounded(low, ROUND_FLOOR), _rounded(high, ROUND_CEILING)
+    if low == high:
+        return f"The smallest ε that works is {enough}."
+    if high < 1:
+        return f"ε = {enough} works, and no ε below {least} does; the search ended before these met."
+    return f"No ε below {least} works; the search ended before it found one that does."
+
+
+def _rounded(value: float, direction: str) -> str:
+    return f"{float(Context(prec=6, rounding=direction).create_decimal(repr(value))):g}"

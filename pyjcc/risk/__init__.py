@@ -1,0 +1,1 @@
+"""The true risk of a solution, beyond the sample that it was fitted to."""

@@ -1,0 +1,117 @@
+"""The cheapest solution whose true risk independent scenarios certify."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyjcc.answers import has_solution
+from pyjcc.exceptions import InputError
+from pyjcc.problem import Problem
+from pyjcc.risk.statistics import check_share, upper_bound
+from pyjcc.risk.tradeoff import check_epsilons, solve_each
+from pyjcc.risk.validation import FRESH_SCENARIOS, HeldOut
+
+_DEFAULT_CANDIDATES = 11
+
+
+def calibrate(
+    problem: Problem,
+    risk: float = 0.05,
+    scenarios: Any = FRESH_SCENARIOS,
+    *,
+    confidence: float = 0.95,
+    epsilons: Any = None,
+    seed: int = 0,
+    **options: Any,
+) -> xr.Dataset:
+    """Solve at several ε, and return the cheapest solution that is certified to have at most a true `risk`.
+
+    Each of the K candidates gets an exact binomial upper bound at the level `1 − (1 − confidence) / K`. All
+    K bounds then hold together with probability `confidence`, and so does that of the one chosen.
+
+    Args:
+        problem: from `Problem` or `opf`; its own ε plays no part.
+        risk: the true violation probability to stay under.
+        scenarios, seed: as in `out_of_sample`: equally likely, and independent of the problem's sample.
+        confidence: the probability, over the draw of `scenarios`, that no false certificate is given.
+        epsilons: the candidates' ε. By default 11 even steps from 0 to `risk`.
+        options: for `solve`, such as `method`. A `time_limit` holds for each ε.
+
+    Returns:
+        The chosen result, with its `epsilon` and `certified_risk`, and all that were tried along `candidate`.
+        If none is certified, the status is `no_solution` and a warning says why.
+    """
+    risk, confidence = check_share("risk", risk), check_share("confidence", confidence)
+    held_out = HeldOut(problem, scenarios, seed)
+    levels = check_epsilons(
+        np.linspace(0, risk, _DEFAULT_CANDIDATES).round(12) if epsilons is None else epsilons
+    )
+    # Values of ε that allow the same violations are one candidate, and need not share the confidence.
+    levels = sorted({problem.with_epsilon(level).budget: level for level in reversed(levels)}.values())
+    _check_can_certify(problem, held_out, risk, (1 - confidence) / len(levels))
+    results = solve_each(problem, levels, options)
+    table = _candidates(results, held_out, confidence)
+    certified = table["candidate_certified_risk"].values <= risk
+    if certified.any():
+        best = int(np.where(certified, table["candidate_objective"], np.inf).argmin())
+        chosen, epsilon, bound = results[best], levels[best], table["candidate_certified_risk"].values[best]
+    else:
+        warnings.warn(_why_none(table, risk), stacklevel=2)
+        chosen, epsilon, bound = _without_solution(results[-1]), math.nan, math.nan
+    return chosen.assign(
+        epsilon=((), epsilon, {"long_name": "share of the sample that the solution was allowed to violate"}),
+        certified_risk=((), bound, {"long_name": "upper bound on the true risk, at the stated confidence"}),
+        **{str(name): column for name, column in table.items()},
+    ).assign_attrs(epsilon=epsilon, target_risk=risk, confidence=confidence, tested_scenarios=held_out.count)
+
+
+def _check_can_certify(problem: Problem, held_out: HeldOut, risk: float, doubt: float) -> None:
+    if not held_out.equally_likely:
+        raise InputError("scenarios have unequal probabilities; expected equally likely, independent draws")
+    if (given := held_out.given) is not None and all(
+        np.array_equal(getattr(given.rows, part), getattr(problem.rows, part)) for part in ("factors", "rhs")
+    ):
+        raise InputError("scenarios are the problem's own; expected ones that it was not solved on")
+    needed = math.ceil(math.log(doubt) / math.log1p(-risk))
+    if held_out.count < needed:
+        raise InputError(
+            f"scenarios has {held_out.count:,}, which cannot certify a risk of {risk:g} at this confidence "
+            f"even if none is violated; expected at least {needed:,}"
+        )
+
+
+def _candidates(results: list[xr.Dataset], held_out: HeldOut, confidence: float) -> xr.Dataset:
+    solved = [at for at, result in enumerate(results) if has_solution(result)]
+    tests = held_out.assess([results[at]["x"].values for at in solved], confidence)
+    violations = np.array([test["violations"].item() for test in tests], dtype=int)
+    observed, bounds = np.full((2, len(results)), np.nan)
+    observed[solved] = violations / held_out.count
+    bounds[solved] = upper_bound(violations, held_out.count, (1 - confidence) / max(len(solved), 1))
+    columns: dict[str, Any] = {
+        "epsilon": [result.attrs["epsilon"] for result in results],
+        "status": [result["status"].item() for result in results],
+        "objective": [result["objective"].item() for result in results],
+        "risk": observed,
+        "certified_risk": bounds,
+    }
+    return xr.Dataset({f"candidate_{name}": ("candidate", values) for name, values in columns.items()})
+
+
+def _why_none(table: xr.Dataset, risk: float) -> str:
+    if not table["candidate_objective"].count():
+        return "No candidate is certified, since none of the values of ε gave a solution."
+    return (
+        f"No candidate is certified to a risk of {risk:g}; the lowest bound is "
+        f"{table['candidate_certified_risk'].min().item():.4g}. Solve on more scenarios, or test on more."
+    )
+
+
+def _without_solution(result: xr.Dataset) -> xr.Dataset:
+    blank = {
+        name: xr.full_like(values, np.nan if values.dtype.kind == "f" else 0)
+        for name, values in result.drop_vars("status").items()
+    }
+    return result.assign(blank | {"status": "no_solution"})

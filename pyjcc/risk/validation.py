@@ -1,0 +1,135 @@
+"""How often a solution fails on scenarios that it was not fitted to."""
+
+from collections.abc import Iterator
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyjcc.answers import check_problem, count_violations, solution_of
+from pyjcc.arrays import Floats
+from pyjcc.clock import Clock
+from pyjcc.exceptions import InputError
+from pyjcc.power import OpfProblem, fresh_errors
+from pyjcc.problem import Problem
+from pyjcc.result import FORMAT_VERSION
+from pyjcc.risk.statistics import check_count, check_share, interval
+
+FRESH_SCENARIOS = 10_000
+# Fresh scenarios are drawn and judged this many at a time, so that memory does not grow with their number.
+_BATCH = 2000
+_BATCHES_PER_SEED = 2**32
+
+_DESCRIPTIONS = {
+    "risk": "probability of a violation, out of sample",
+    "risk_low": "lower end of its exact binomial interval",
+    "risk_high": "upper end of its exact binomial interval",
+    "violations": "number of scenarios violated",
+}
+
+
+def out_of_sample(
+    problem: Problem,
+    result: Any,
+    scenarios: Any = FRESH_SCENARIOS,
+    *,
+    seed: int = 0,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    """The probability that a solution breaks a limit in scenarios that were not in its sample.
+
+    Args:
+        problem: the problem that was solved.
+        result: what `solve` returned, or any x.
+        scenarios: how many fresh scenarios to draw, for an OPF on errors from `sample_errors`. Or held-out
+            ones: errors for an OPF, or another `Problem` with the same variables and chance rows.
+        seed: of the fresh draws, which are independent of the sample for every seed.
+        confidence: of the two-sided Clopper–Pearson intervals.
+
+    Returns:
+        `risk`, `risk_low`, `risk_high` and `violations` among the `scenarios`, for all limits together; and
+        the same for each one along `limit`, as `limit_risk` and so on. Scenarios of unequal probability
+        give a weighted risk and no interval.
+    """
+    x, confidence = solution_of(problem, result), check_share("confidence", confidence)
+    return HeldOut(problem, scenarios, seed).assess([x], confidence)[0]
+
+
+def can_draw(problem: Problem) -> bool:
+    return isinstance(problem, OpfProblem) and "seed" in problem.errors.attrs
+
+
+class HeldOut:
+    """The scenarios to test on: `given`, or else `count` fresh ones."""
+
+    def __init__(self, problem: Problem, scenarios: Any, seed: int = 0) -> None:
+        check_problem(problem)
+        self._problem, self._seed = problem, check_count("seed", seed, least=0)
+        self.given: Problem | None = None
+        if isinstance(scenarios, Number):
+            self.count = check_count("scenarios", scenarios)
+            if not can_draw(problem):
+                raise InputError(
+                    f"scenarios is {scenarios}, but fresh ones can be drawn only for errors from "
+                    "sample_errors(); expected held-out scenarios, as another Problem or as errors for an OPF"
+                )
+        else:
+            self.given = _as_problem(problem, scenarios)
+            self.count = self.given.scenarios
+
+    @property
+    def equally_likely(self) -> bool:
+        return self.given is None or self.given.equally_likely
+
+    def assess(
+        self, solutions: list[Floats], confidence: float, clock: Clock | None = None
+    ) -> list[xr.Dataset]:
+        """Judge each solution on the same scenarios: on fewer than `count` if the clock expires."""
+        shape, trials = (len(solutions), len(self._problem.rows) + 1), 0
+        counts, weighted = np.zeros(shape, dtype=int), np.zeros(shape)
+        for batch in self._batches():
+            trials += batch.scenarios
+            for at, x in enumerate(solutions):
+                violations, weighted[at] = count_violations(batch, x)
+                counts[at] += violations
+            if clock is not None and clock.expired:
+                break
+        if self.equally_likely:
+            risks, (lows, highs) = counts / trials, interval(counts, trials, confidence)
+        else:
+            risks, lows, highs = weighted, np.full(shape, np.nan), np.full(shape, np.nan)
+        return [
+            self._labelled(dict(zip(_DESCRIPTIONS, columns, strict=True)), trials, confidence)
+            for columns in zip(risks, lows, highs, counts, strict=True)
+        ]
+
+    def _batches(self) -> Iterator[Problem]:
+        if self.given is not None:
+            yield self.given
+            return
+        problem = self._problem
+        assert isinstance(problem, OpfProblem)
+        for stream, first in enumerate(range(0, self.count, _BATCH), start=self._seed * _BATCHES_PER_SEED):
+            size = min(_BATCH, self.count - first)
+            yield problem.with_errors(fresh_errors(problem.grid, problem.errors, size, stream))
+
+    def _labelled(self, columns: dict[str, Any], trials: int, confidence: float) -> xr.Dataset:
+        variables: dict[str, Any] = {"scenarios": ((), trials, {"long_name": "number of scenarios tested"})}
+        for name, values in columns.items():
+            described = {"long_name": _DESCRIPTIONS[name]}
+            variables[name] = ((), values[-1], described)
+            variables[f"limit_{name}"] = ("limit", values[:-1], described)
+        names = [self._problem.row_name(row) for row in range(len(self._problem.rows))]
+        attrs = {"format": "pyjcc risk", "format_version": FORMAT_VERSION, "confidence": confidence}
+        return xr.Dataset(variables, coords={"limit": np.array(names, dtype=str)}, attrs=attrs)
+
+
+def _as_problem(problem: Problem, scenarios: Any) -> Problem:
+    if not isinstance(scenarios, Problem):
+        if not isinstance(problem, OpfProblem):
+            raise InputError(f"scenarios is a {type(scenarios).__name__}; expected a Problem that holds them")
+        return problem.with_errors(scenarios)
+    if (scenarios.variables, len(scenarios.rows)) != (problem.variables, len(problem.rows)):
+        raise InputError(f"scenarios is {scenarios!r}; expected the variables and rows of {problem!r}")
+    return scenarios
