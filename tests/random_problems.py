@@ -58,6 +58,7 @@ def random_problem(kind, seed):
         problem["probabilities"] = weights / weights.sum()
     if "integers" in features:
         problem["integrality"] = np.arange(variables) < rng.integers(2, variables + 1)
+        problem["bounds"] = np.round(problem["bounds"]).tolist()
     if "quadratic" in features:
         root = draw(-1, 1, int(rng.integers(2, variables + 1)), variables)
         problem["Q"] = root.T @ root + np.eye(variables) * ("free" in features)

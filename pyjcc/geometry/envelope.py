@@ -31,7 +31,7 @@ class Envelope:
 def upper_envelope(
     slopes: Floats, intercepts: Floats, weights: Floats, budget: float, lower: float, upper: float
 ) -> Envelope:
-    """The lowest chain on [lower, upper] above which the lines `slopes·z + intercepts` weigh at most `budget`.
+    """The lowest chain on [lower, upper] above which lines `slopes·z + intercepts` weigh at most `budget`.
 
     With weights of 1 and a budget of p, this is the (p + 1)-upper envelope.
     """

@@ -53,7 +53,7 @@ def _facet_slopes(slopes: Floats, intercepts: Floats, weights: Floats, budget: f
 
 
 def _floor(slopes: Floats, intercepts: Floats, weights: Floats, budget: float) -> float:
-    """A lower bound on the envelope over [−1, 1]^q. On a cell, it is above the quantile of the planes' minima."""
+    """A lower bound on the envelope over [−1, 1]^q: on each cell, the quantile of the planes' minima."""
     rank = slopes.shape[1]
     centres, radius = np.zeros((1, rank)), np.ones(rank)
     floor = np.inf

@@ -1,8 +1,8 @@
 """The solver's branch and bound over the indicators y, with all that makes its answer exact."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -13,22 +13,10 @@ from pyjcc.engines import Outcome, Search, Solution
 from pyjcc.geometry.quantiles import largest_within
 from pyjcc.methods.enforced import EnforcedScenarios
 from pyjcc.methods.program import Program, cost_tolerance, proven_bound
-from pyjcc.methods.region import MissingBound
 from pyjcc.methods.run import Run
 
 # Tangents are placed at these multiples, around a good solution, of the spacing that the gap calls for.
 _LADDER = np.array([0, 4, -4, 20, -20, 100, -100, 500, -500])
-
-
-@contextmanager
-def unless_unbounded(run: Run) -> Iterator[None]:
-    """Let the lack of a bound be an error, unless the problem is plainly unbounded."""
-    try:
-        yield
-    except MissingBound:
-        EnforcedScenarios(run).offer(np.ones(run.problem.scenarios, dtype=bool))
-        if not run.unbounded:
-            raise
 
 
 class IndicatorSearch:
@@ -38,11 +26,13 @@ class IndicatorSearch:
     only through tangents. So each answer is solved again with y fixed, and the search is repeated until
     the solver's bound meets an audited cost.
 
-    Unless `relaxes`, the rows may cut off solutions, and the model's bounds are not the problem's.
+    It begins with no scenario enforced and with all of them. So a stop in preprocessing leaves a bound and
+    a solution, and variables without bounds are limited by that solution's cost.
     """
 
-    def __init__(self, run: Run, relaxes: bool = True) -> None:
-        self._run, self._relaxes = run, relaxes
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.relaxes = True  # unless the rows may cut off solutions, and their bounds are not the problem's
         self.enforced = EnforcedScenarios(run)
         self._bound = -math.inf
         self._excluded_bound = math.inf  # of the choices of y that `exclude` has cut off
@@ -51,10 +41,16 @@ class IndicatorSearch:
         self._y = self._program.add_indicators()
         self._program.inequalities.load_all()
         self._started = False
+        problem = run.problem
+        # With integer variables these are MIPs themselves, and only worth it where a bound may be missing.
+        if not problem.integer.any():
+            run.raise_bound(proven_bound(self.enforced.solve(np.zeros(problem.scenarios, dtype=bool))))
+        if not problem.integer.any() or np.isinf(problem.upper - problem.lower).any():
+            self.enforced.offer(np.ones(problem.scenarios, dtype=bool))
 
     @property
     def finished(self) -> bool:
-        return self._run.unbounded or self._bound >= self._run.cutoff
+        return self._run.unbounded or max(self._bound, self._run.bound) >= self._run.cutoff
 
     def add_rows(self, entries: sparse.csr_array, limits: Floats) -> None:
         self._program.add_rows(entries, limits)
@@ -176,5 +172,5 @@ class IndicatorSearch:
 
     def _raise_bound(self, bound: float) -> None:
         self._bound = max(self._bound, bound)
-        if self._relaxes:
+        if self.relaxes:
             self._run.raise_bound(min(bound, self._excluded_bound))

@@ -14,11 +14,12 @@ from scipy import sparse
 from pyjcc.arrays import Floats, Ints
 from pyjcc.engines import Outcome, Solution
 from pyjcc.geometry.arrangement import level
-from pyjcc.methods.branching import IndicatorSearch, unless_unbounded
+from pyjcc.methods.branching import IndicatorSearch
+from pyjcc.methods.implied_bounds import implied_bounds, missing_bound
 from pyjcc.methods.program import Program, deterministic_rows
-from pyjcc.methods.region import EmptyRegion, missing_bound
+from pyjcc.methods.region import EmptyRegion
 from pyjcc.methods.run import Run
-from pyjcc.methods.scenario_lps import group_bounds, scenario_maxima
+from pyjcc.methods.scenario_lps import scenario_maxima
 
 # A cut must be violated by more than any solver's tolerance, or it could be one that the solver has.
 _VIOLATION = 2e-6
@@ -34,15 +35,16 @@ _Rows = tuple[sparse.csr_array, Floats]
 def solve_by_decomposition(run: Run) -> None:
     if run.threads > 1 and not run.engine.thread_safe:
         run.notes.append(f"The {run.engine.name} engine runs in one thread, so separation was serial.")
+    search = IndicatorSearch(run)
     try:
-        with unless_unbounded(run):
-            _decompose(run)
+        if not run.unbounded:
+            _decompose(run, search)
     except EmptyRegion:
         run.raise_bound(math.inf)
 
 
-def _decompose(run: Run) -> None:
-    separator, search = _Separator(run), IndicatorSearch(run)
+def _decompose(run: Run, search: IndicatorSearch) -> None:
+    separator = _Separator(run)
     search.start_from(*_cut_root(run, separator))
     search.add_rows(*separator.all_cuts())
     lazy = run.engine.lazy_rows
@@ -191,9 +193,7 @@ class _Separator:
             if np.isnan(self._big_m[row, scenario]):
                 self._big_m[row, scenario] = max(mixing.quantile - self._rows.rhs[row, scenario], 0.0)
         if count := len(self._impossible):
-            cuts.append(
-                _Cut(np.zeros(self._run.problem.variables), -count, self._impossible, -np.ones(count))
-            )
+            cuts.append(_Cut(np.zeros(self._run.problem.variables), -count, self._impossible, np.ones(count)))
         return cuts
 
     def _solve_subproblems(self, pairs: dict[tuple[int, bytes], tuple[int, int]]) -> None:
@@ -205,7 +205,7 @@ class _Separator:
         maxima = scenario_maxima(run, directions, list(np.arange(problem.scenarios)[:, None]))
         quantiles = level(maxima, problem.weights, problem.budget)
         if (unbounded := quantiles == np.inf).any():
-            quantiles[unbounded] = group_bounds(run, directions[unbounded])
+            quantiles[unbounded] = implied_bounds(run, directions[unbounded])
         if (quantiles == -np.inf).any():
             raise EmptyRegion
         if (quantiles == np.inf).any():

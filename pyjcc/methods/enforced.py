@@ -72,5 +72,5 @@ class EnforcedScenarios:
         )
 
     def loaded_pairs(self) -> tuple[Ints, Ints]:
-        """The rows and scenarios that were ever needed. After an infeasible solve, a conflict is among them."""
+        """The rows and scenarios needed so far. After an infeasible solve, a conflict is among them."""
         return self._rows.pairs

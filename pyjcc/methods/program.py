@@ -29,7 +29,10 @@ class Program:
         self.run = run
         problem = run.problem
         self.model = run.engine.new_model()
-        self.model.add_columns(np.zeros(problem.variables), problem.lower, problem.upper)
+        # HiGHS without presolve can miss the optimum if an integer variable has a fractional bound.
+        self._lower = np.where(problem.integer, np.ceil(problem.lower), problem.lower)
+        self._upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
+        self.model.add_columns(np.zeros(problem.variables), self._lower, self._upper)
         self.equalities = self.model.add_rows(problem.A_eq, problem.b_eq, problem.b_eq)
         self.inequalities = ListedRows(self.model, problem.A_ub, problem.b_ub)
         self.lazy: list[LazyRows] = [self.inequalities]
@@ -90,11 +93,10 @@ class Program:
 
     def with_integers_fixed(self, x: Floats) -> Solution:
         """The optimum over the continuous variables, which is free of a MIP solver's tolerances."""
-        problem = self.run.problem
-        integers = np.flatnonzero(problem.integer)
+        integers = np.flatnonzero(self.run.problem.integer)
         self.model.set_column_bounds(integers, np.round(x[integers]), np.round(x[integers]))
         found = self.relaxation()
-        self.model.set_column_bounds(integers, problem.lower[integers], problem.upper[integers])
+        self.model.set_column_bounds(integers, self._lower[integers], self._upper[integers])
         return found
 
     def load_violated(self, solutions: list[Solution]) -> list[bool]:

@@ -5,7 +5,6 @@ from scipy import sparse
 
 from pyjcc.arrays import Floats
 from pyjcc.engines import Outcome
-from pyjcc.exceptions import InputError
 from pyjcc.methods.program import Program
 
 # The engine gets this many objectives at a time; the rows that they call for serve the next ones.
@@ -14,10 +13,6 @@ _BATCH = 16
 
 class EmptyRegion(Exception):
     """A relaxation of the problem has no point, so neither has the problem."""
-
-
-class MissingBound(InputError):
-    """A method needs a bound that the problem lacks."""
 
 
 def maximise(program: Program, objectives: Floats) -> tuple[Floats, Floats]:
@@ -44,27 +39,7 @@ def maximise(program: Program, objectives: Floats) -> tuple[Floats, Floats]:
 
 def ranges(program: Program, forms: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest value of each row of `forms @ x`."""
-    highest, _ = maximise(program, np.vstack([-forms, forms]))
-    return np.minimum(-highest[: len(forms)], highest[len(forms) :]), highest[len(forms) :]
-
-
-def open_directions(program: Program, coefficients: Floats) -> Floats:
-    """The unit vectors, with sign, along which x is unbounded and some row of `coefficients @ x` grows."""
-    problem = program.run.problem
-    rising = np.flatnonzero((coefficients > 0).any(axis=0) & np.isinf(problem.upper))
-    falling = np.flatnonzero((coefficients < 0).any(axis=0) & np.isinf(problem.lower))
-    axes = sparse.eye_array(problem.variables, format="csr")
-    directions = np.vstack([axes[rising].toarray(), -axes[falling].toarray()])
-    return directions[np.isinf(maximise(program, directions)[0])]
-
-
-def missing_bound(program: Program, row: int, coefficients: Floats) -> MissingBound:
-    """The error for a chance row whose left-hand side, `coefficients @ x`, is unbounded over the program."""
-    problem = program.run.problem
-    direction = open_directions(program, coefficients[None])[0]
-    variable = int(np.abs(direction).argmax())
-    side = "upper" if direction[variable] > 0 else "lower"
-    return MissingBound(
-        f"{problem.variable_name(variable)} has no {side} bound, so no Big-M is known to be large enough "
-        f"for {problem.row_name(row)}; expected a finite bound in bounds"
-    )
+    # The two sides of a limit ask for the same LPs. Adding zero removes the sign of −0.
+    objectives, same = np.unique(np.vstack([-forms, forms]) + 0.0, axis=0, return_inverse=True)
+    negated, highest = maximise(program, objectives)[0][same.reshape(2, -1)]
+    return np.minimum(-negated, highest), highest

@@ -1,4 +1,4 @@
-"""Maxima over the points of X that satisfy given scenarios, and the quantile cuts that follow (Appendix A)."""
+"""Maxima over the points of X that satisfy given scenarios: the LPs behind a quantile cut (Appendix A)."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,7 +7,6 @@ from scipy import sparse
 
 from pyjcc.arrays import Floats, Ints
 from pyjcc.engines import Outcome
-from pyjcc.geometry.arrangement import level
 from pyjcc.methods.program import Program
 from pyjcc.methods.run import Run
 
@@ -41,19 +40,3 @@ def _maxima(run: Run, objectives: sparse.csr_array, groups: list[Ints]) -> Float
         maxima[:, index] = [no_optimum.get(found.outcome, found.objective) for found in solutions]
         program.model.delete_rows(added)
     return maxima
-
-
-def group_bounds(run: Run, directions: Floats) -> Floats:
-    """An upper bound on each `α·x` over the feasible set: a quantile cut whose scenarios are groups.
-
-    Of p + 1 groups, a feasible x satisfies one whole. A group bounds x where one scenario alone may not.
-    """
-    weights, budget = run.problem.weights, run.problem.budget
-    by_weight = np.argsort(-weights, kind="stable")
-    for count in range(min(int(budget / weights.max()) + 1, len(weights)), len(weights) + 1):
-        groups = np.array_split(by_weight, count)
-        # To break a group costs at least its lightest scenario.
-        prices = weights[[group[-1] for group in groups]]
-        if prices.sum() > budget:
-            break
-    return level(scenario_maxima(run, directions, groups), prices, budget)

@@ -16,6 +16,8 @@ from pyjcc.methods.run import Run
 _PRECISION = 1e-6
 # In scaled units, costs nearer to each other than this are not told apart.
 _RESOLUTION = 1e-4
+# In scaled units, a smaller slack is the LP solver's noise.
+_NO_SLACK = 2e-7
 # ALSO-X+ gives a cost up when a round lowers the weighted slack by less than this share.
 _STALL = 1e-3
 # Without a lower bound, the cost is lowered by steps that double, this many times at most.
@@ -75,12 +77,13 @@ class _LeastSlack:
             found = self._minimise(problem.weights * counted, t, min(overrun, _PRECISION * abs(t) or overrun))
             if found.outcome is not Outcome.OPTIMAL:
                 return False
-            if run.offer(found.x):
+            needed = self._needed_slacks(found.x)
+            if problem.weights[needed > _NO_SLACK].sum() <= problem.budget and run.offer(found.x):
                 return True
             if not self._rescue or found.objective >= (1 - _STALL) * total:
                 return False
             total = found.objective
-            counted = ~largest_within(self._needed_slacks(found.x), problem.weights, problem.budget)
+            counted = ~largest_within(needed, problem.weights, problem.budget)
 
     def _minimise(self, costs: Floats, t: float, overrun: float) -> Solution:
         self._program.model.set_costs(self._slacks, costs)

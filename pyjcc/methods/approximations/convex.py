@@ -51,7 +51,7 @@ def add_slackened_rows(program: Program, slacks: sparse.csr_array) -> None:
 
 
 def slack_units(run: Run) -> Floats:
-    """(J, 1): one unit of slack in each scaled row. Rows share a slack in the units that the user gave them."""
+    """(J, 1): one unit of slack in each scaled row. Rows share a slack in the user's units."""
     units = run.scaling.chance_rows
     return (units / np.median(units) if len(units) else units)[:, None]
 

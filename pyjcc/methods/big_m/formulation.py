@@ -27,7 +27,7 @@ class Cuts(NamedTuple):
 
 @dataclass(frozen=True)
 class Formulation:
-    """X, `Σ y_s ≤ p`, `cuts @ x ≤ cut_limits`, and `a_js·x − b_js ≤ big_m[j, s]·y_s` wherever `kept[j, s]`."""
+    """X, `Σ y_s ≤ p`, `cuts @ x ≤ cut_limits`, and `a_js·x − b_js ≤ big_m[j, s]·y_s` where `kept[j, s]`."""
 
     big_m: Floats  # (J, S)
     kept: Bools  # (J, S)

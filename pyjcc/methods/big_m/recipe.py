@@ -8,7 +8,8 @@ from pyjcc.arrays import Bools, Floats
 from pyjcc.methods.big_m.formulation import Formulation
 from pyjcc.methods.big_m.strengthening import strengthen, with_implied_bounds
 from pyjcc.methods.big_m.valid_inequalities import valid_inequalities
-from pyjcc.methods.region import EmptyRegion, MissingBound
+from pyjcc.methods.implied_bounds import MissingBound
+from pyjcc.methods.region import EmptyRegion
 from pyjcc.methods.run import Run
 
 
@@ -21,7 +22,11 @@ class Recipe:
 
 
 def formulate(run: Run, recipe: Recipe) -> Formulation:
-    """Cuts, tighten, screen. The formulation is in the run's units; nothing is reported to the run."""
+    """Cuts, tighten, screen. The formulation is in the run's units; nothing is reported to the run.
+
+    It holds every feasible x, unless a variable lacks a bound and the run has an incumbent: then it may
+    hold only those that cost no more.
+    """
     formulation = Formulation.of(run.problem)
     try:
         if recipe.cuts:
@@ -57,7 +62,7 @@ def _with_constant(run: Run, formulation: Formulation, constant: float) -> Formu
             reason = f"{name} may be exceeded by {needed.max():.6g}"
     except MissingBound as missing:
         reason = str(missing)
-    caveat = reason and f"M = {constant:g} may cut off solutions, so no bound is proven: {reason}."
+    caveat = reason and f"M = {constant:g} may cut off solutions, so this search proves nothing: {reason}."
     return replace(formulation, big_m=big_m, caveat=caveat)
 
 

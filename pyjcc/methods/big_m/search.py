@@ -1,22 +1,20 @@
 """Solve a Big-M formulation."""
 
-from pyjcc.methods.big_m.formulation import Formulation
 from pyjcc.methods.big_m.recipe import Recipe, formulate
-from pyjcc.methods.branching import IndicatorSearch, unless_unbounded
+from pyjcc.methods.branching import IndicatorSearch
 from pyjcc.methods.run import Run
 
 
 def solve_by_big_m(run: Run, recipe: Recipe) -> None:
-    with unless_unbounded(run):
-        _solve(run, formulate(run, recipe))
-
-
-def _solve(run: Run, formulation: Formulation) -> None:
+    search = IndicatorSearch(run)
+    if run.unbounded:
+        return
+    formulation = formulate(run, recipe)
     run.constraints = formulation.constraints(run.problem)
     if formulation.caveat is not None:
+        search.relaxes = False
         run.notes.append(formulation.caveat)
 
-    search = IndicatorSearch(run, relaxes=formulation.caveat is None)
     relaxation, y = formulation.relaxation(run, priced=True)
     search.start_from(relaxation.relaxation(), y)
     if search.finished:

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from pyjcc.arrays import Floats, Ints
 from pyjcc.methods.big_m.formulation import Cuts, Formulation
+from pyjcc.methods.implied_bounds import implied_bounds, missing_bound, open_directions
 from pyjcc.methods.program import Program
-from pyjcc.methods.region import EmptyRegion, maximise, missing_bound, open_directions
+from pyjcc.methods.region import maximise
 from pyjcc.methods.run import Run
-from pyjcc.methods.scenario_lps import group_bounds
 from pyjcc.problem import Row
 
 # Shares of the size of a row's terms: an M below the first is zero, and a row is slack beyond the second.
@@ -85,29 +85,22 @@ def _support(region: Program, row: Row, slopes: Floats, enough: Floats) -> Float
 
 
 def with_implied_bounds(run: Run, formulation: Formulation, open_rows: Ints) -> Formulation:
-    """Add cuts, implied by the chance constraint, that bound rows which are unbounded over X."""
+    """Add cuts that bound the rows which are unbounded over X."""
     coefficients = {int(index): _extreme_coefficients(run.problem.rows.row(index)) for index in open_rows}
     region, _ = formulation.relaxation(run, priced=False)
     # Bounds on the variables are few, and are tried first.
     axes = open_directions(region, np.vstack(list(coefficients.values())))
-    limits = _group_bounds(run, axes)
+    limits = implied_bounds(run, axes)
     finite = np.isfinite(limits)
     formulation = formulation.with_cuts([Cuts(-1, sparse.csr_array(axes[finite]), limits[finite])])
     region, _ = formulation.relaxation(run, priced=False)
     for index, directions in coefficients.items():
         directions = directions[np.isinf(maximise(region, directions)[0])]
-        limits = _group_bounds(run, directions)
+        limits = implied_bounds(run, directions)
         if np.isinf(limits).any():
             raise missing_bound(region, index, directions[limits.argmax()])
         formulation = formulation.with_cuts([Cuts(index, sparse.csr_array(directions), limits)])
     return formulation
-
-
-def _group_bounds(run: Run, directions: Floats) -> Floats:
-    limits = group_bounds(run, directions) if len(directions) else np.zeros(0)
-    if (limits == -np.inf).any():
-        raise EmptyRegion
-    return limits
 
 
 def _extreme_coefficients(row: Row) -> Floats:

@@ -23,12 +23,17 @@ _MAX_ENVELOPE_RANK = 3
 
 def valid_inequalities(run: Run) -> Iterator[Cuts]:
     problem, region = run.problem, Program(run, priced=False)
-    box = None
-    for index in range(len(problem.rows)):
+    rows, box = problem.rows, None
+    low_rank = np.flatnonzero(np.repeat(rows.ranks <= _MAX_ENVELOPE_RANK, rows.ranks))
+    z_range = np.zeros((2, len(rows.factor_of)))
+    z_range[:, low_rank] = ranges(region, rows.directions[low_rank].toarray())
+    for index in range(len(rows)):
         run.clock.check()
-        row = problem.rows.row(index)
+        row = rows.row(index)
         if row.rank <= _MAX_ENVELOPE_RANK:
-            slopes, intercepts = _under_envelope(run, row, *ranges(region, row.directions))
+            slopes, intercepts = _under_envelope(
+                run, row, *z_range[:, rows.starts[index] : rows.starts[index + 1]]
+            )
             yield Cuts(index, sparse.csr_array(row.base + slopes @ row.directions), -intercepts)
         if row.rank > 1:
             box = box or _box(region)
