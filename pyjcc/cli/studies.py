@@ -1,11 +1,12 @@
 """`pyjcc study` and `pyjcc report`."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from pyjcc.cli import options
+from pyjcc.cli.options import option
 from pyjcc.cli.terminal import INTERRUPTED, NO_SOLUTION, tell
 from pyjcc.exceptions import InputError
 from pyjcc.studies.paper import PAPER_SYSTEMS
@@ -13,48 +14,49 @@ from pyjcc.studies.paper import PAPER_SYSTEMS
 _MAX_SEEDS = 100_000
 
 
-def _text(flag: str, metavar: str, description: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=description)
-
-
 Baseline = Annotated[
     str | None,
-    _text("--baseline", "METHOD", "What speed-ups refer to.  [default: bn, or the plainest exact method]"),
+    option("--baseline", "METHOD", "What speed-ups refer to.  [default: bn, or the plainest exact method]"),
 ]
 
 
 def study(
     systems: Annotated[
-        str, _text("--systems", "LIST", "Grids by name or path, separated by commas.")
+        str, option("--systems", "LIST", "Grids by name or path, separated by commas.")
     ] = ",".join(PAPER_SYSTEMS),
-    seeds: Annotated[str, _text("--seeds", "LIST", "Seeds and ranges of seeds, such as 0-4,7.")] = "0-9",
-    methods: Annotated[str, _text("--methods", "LIST", "Separated by commas, or all.")] = "hull,ts+v,cvar",
+    seeds: Annotated[str, option("--seeds", "LIST", "Seeds and ranges of seeds, such as 0-4,7.")] = "0-9",
+    methods: Annotated[str, option("--methods", "LIST", "Separated by commas, or all.")] = "hull,ts+v,cvar",
     out: Annotated[
-        str | None, _text("--out", "FILE", "NetCDF file, saved after each run and resumed if it exists.")
+        str | None, option("--out", "FILE", "NetCDF file, saved after each run and resumed if it exists.")
     ] = None,
     errors: Annotated[
-        str | None, _text("--errors", "FILE", "Measured errors, in place of drawn ones.")
+        str | None, option("--errors", "FILE", "Measured errors, in place of drawn ones.")
     ] = None,
     scenarios: options.Scenarios = 1000,
     zeta: options.Zeta = None,
     epsilon: options.Epsilon = 0.05,
     dc_model: options.DcModel = "matpower",
+    exact_cost: Annotated[
+        bool, typer.Option("--exact-cost", help="Charge the errors' own mean, rather than a mean of zero.")
+    ] = False,
     engine: options.Engine = "auto",
     solver: options.Solver = "highs",
     time_limit: options.TimeLimit = None,
     gap: options.Gap = 1e-8,
     threads: options.Threads = 1,
     workers: Annotated[
-        int | None, _text("--workers", "N", "Runs at a time on this machine.  [default: cores / threads]")
+        int | None, option("--workers", "N", "Runs at a time on this machine.  [default: cores / threads]")
     ] = None,
     scheduler: Annotated[
-        str | None, _text("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
+        str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
     ] = None,
     baseline: Baseline = None,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Repeat the runs that the file records as failed.")
     ] = False,
-    plot: Annotated[str | None, _text("--plot", "FILE", "Draw the methods side by side on one page.")] = None,
+    plot: Annotated[
+        str | None, option("--plot", "FILE", "Draw the methods side by side on one page.")
+    ] = None,
     json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object instead of the tables.")
     ] = False,
@@ -78,6 +80,7 @@ def study(
         zeta=zeta,
         dc_model=dc_model,
         errors=errors,
+        exact_cost=exact_cost,
         engine=engine,
         solver=solver,
         gap=gap,
@@ -99,7 +102,7 @@ def study(
 
 def report(
     file: Annotated[str, typer.Argument(metavar="STUDY", help="A file that pyjcc study wrote.")],
-    format: Annotated[str, _text("--format", "NAME", "text, markdown or latex.")] = "text",
+    format: Annotated[str, option("--format", "NAME", "text, markdown or latex.")] = "text",
     baseline: Baseline = None,
 ) -> None:
     """Print a study in the paper's tables, beside the paper's own figures."""

@@ -79,7 +79,9 @@ def profile(study: Study, *, ax: Axes | None = None) -> Axes:
     table = table.isel(method=tried.any("problem").values)
     table = table.isel(problem=(table["status"] != "not_run").all("method").values)
     count = table.sizes["problem"]
-    ax = frame(ax, f"Performance profile, {count} problems", "time / quickest time (×)", "problems done (%)")
+    ax = frame(
+        ax, f"Performance profile (problems: {count})", "time / quickest time (×)", "problems done (%)"
+    )
     done = finished(table) & ~table["status"].isin(["time_limit", "no_solution"])
     if not done.any():
         return say_empty(ax, "no problem was run by every method and done by one")

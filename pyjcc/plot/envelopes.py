@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy.optimize import linprog
 
-from pyjcc.answers import check_problem, solution_of
+from pyjcc.answers import check_problem, count_violations, solution_of
 from pyjcc.arrays import Floats
 from pyjcc.exceptions import InputError
 from pyjcc.geometry.envelope import hull_lines, upper_envelope
-from pyjcc.plot.results import broken_shares
 from pyjcc.plot.style import GREY, INK, PALE, colour, frame, legend, marker, method_of
 from pyjcc.power import OpfProblem
 from pyjcc.problem import Problem
@@ -93,7 +92,7 @@ def _choose_row(problem: Problem, x: Floats | None) -> int:
     ranks = problem.rows.ranks
     if not (ranks <= 1).any():
         raise InputError("every chance row has a rank above one; only rank-one rows are lines in a plane")
-    shares = np.zeros(len(ranks)) if x is None else broken_shares(problem, x)[0]
+    shares = np.zeros(len(ranks)) if x is None else count_violations(problem, x)[1][:-1]
     # A constant right-hand side puts all lines through one point, which makes a dull picture.
     varied = np.ptp(problem.rows.rhs, axis=1) > 0
     return int(np.lexsort((-shares, ~(varied & (ranks == 1)), shares == 0, ranks > 1))[0])

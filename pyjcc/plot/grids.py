@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from pyjcc.answers import solution_of
 from pyjcc.arrays import Floats
 from pyjcc.exceptions import InputError
-from pyjcc.plot import style
-from pyjcc.plot.style import GREY, INK, PALE, colour, frame, legend, method_of, name_ticks
+from pyjcc.plot.style import GREY, INK, PALE, colour, frame, legend, method_of, name_ticks, say_empty
 from pyjcc.power import OpfProblem
 from pyjcc.problem import audit
+from pyjcc.risk.statistics import check_count
 
 
 def dispatch(problem: OpfProblem, result: xr.Dataset, *, units: int = 40, ax: Axes | None = None) -> Axes:
@@ -18,7 +18,7 @@ def dispatch(problem: OpfProblem, result: xr.Dataset, *, units: int = 40, ax: Ax
 
     Of a grid with more than `units` units, those that balance most are shown, and then the largest.
     """
-    style.check_count("units", units)
+    check_count("units", units)
     x = _solution(problem, result)
     model, all_units = problem.formulation, problem.grid.units
     scheduled, shares = x[model.dispatch], x[model.participation]
@@ -57,11 +57,11 @@ def dispatch(problem: OpfProblem, result: xr.Dataset, *, units: int = 40, ax: Ax
 
 def loading(problem: OpfProblem, result: xr.Dataset, *, lines: int = 10, ax: Axes | None = None) -> Axes:
     """The flow in the most loaded lines as a share of their rating, with a dot for each scenario."""
-    style.check_count("lines", lines)
+    check_count("lines", lines)
     x, grid = _solution(problem, result), problem.grid
     ax = frame(ax, "Loading of the busiest lines", "flow / rating (%)", "")
     if not len(limited := grid.lines.limited):
-        return style.say_empty(ax, "no line has a rating")
+        return say_empty(ax, "no line has a rating")
     flows, ratings = np.abs(problem.scenario_flows(x)[:, limited]), grid.lines.rating[limited]
     busiest = np.argsort(-np.quantile(flows, 0.95, axis=0) / ratings, kind="stable")[:lines]
     flows, ratings, places = flows[:, busiest], ratings[busiest], np.arange(len(busiest))

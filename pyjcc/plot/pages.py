@@ -5,6 +5,7 @@ import math
 import matplotlib.pyplot as plt
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pyjcc.answers import solution_of
 from pyjcc.exceptions import InputError
@@ -23,8 +24,8 @@ def overview(problem: Problem, result: xr.Dataset) -> Figure:
     solution_of(problem, result)
     if not (isinstance(result, xr.Dataset) and "history_seconds" in result):
         raise InputError("result has no history; expected what solve() returns")
-    figure = plt.figure(figsize=(12, 8), layout="constrained")
-    top, bottom = figure.subfigures(2)
+    figure = _page(height=8)
+    top, bottom = figure.subfigures(2, hspace=0.03)
     if isinstance(problem, OpfProblem):
         left, right = top.subplots(1, 2, width_ratios=(2, 1))
         dispatch(problem, result, units=32, ax=left)
@@ -58,10 +59,14 @@ def _headline(problem: Problem, result: xr.Dataset) -> str:
 def study_overview(study: Study) -> Figure:
     """One page on a study: time, performance profile, size, both gaps and cost increase."""
     table = open_study(study)
-    figure = plt.figure(figsize=(12, 12), layout="constrained")
+    figure = _page(height=12)
     first, second, *rest = figure.subplots(3, 2).flat
     compare(table, "seconds", ax=first)
     profile(table, ax=second)
     for measure, ax in zip(("constraints", "cost_increase", "lr_gap", "gap"), rest, strict=True):
         compare(table, measure, ax=ax)
     return figure
+
+
+def _page(height: float) -> Figure:
+    return plt.figure(figsize=(12, height), layout=ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08))

@@ -8,13 +8,23 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pyjcc.answers import solution_of
-from pyjcc.arrays import Floats
+from pyjcc.answers import count_violations, solution_of
 from pyjcc.exceptions import InputError
-from pyjcc.plot import style
-from pyjcc.plot.style import GREY, INK, PALE, colour, cost_label, frame, legend, marker, method_of, say_empty
+from pyjcc.plot.style import (
+    GREY,
+    INK,
+    PALE,
+    colour,
+    cost_label,
+    frame,
+    legend,
+    marker,
+    method_of,
+    name_ticks,
+    say_empty,
+)
 from pyjcc.problem import Problem
-from pyjcc.problem.audit import violation_tolerances
+from pyjcc.risk.statistics import check_count
 
 # A first bound or incumbent further than this from the last ones would flatten the rest of the picture.
 _WINDOW = 0.03
@@ -56,8 +66,9 @@ def progress(results: xr.Dataset | Iterable[xr.Dataset], *, ax: Axes | None = No
 
 def violations(problem: Problem, result: xr.Dataset, *, rows: int = 10, ax: Axes | None = None) -> Axes:
     """The chance rows that a solution breaks most often, against all of them together and ε."""
-    style.check_count("rows", rows)
-    shares, joint = broken_shares(problem, solution_of(problem, result))
+    check_count("rows", rows)
+    _, probabilities = count_violations(problem, solution_of(problem, result))
+    shares, joint = probabilities[:-1], probabilities[-1]
     worst = np.argsort(-shares, kind="stable")[: min(rows, np.count_nonzero(shares))]
     ax = frame(ax, "Limits that are broken", "share of the scenarios (%)", "")
     ax.barh(0, 100 * joint, color=GREY, height=0.65)
@@ -65,25 +76,12 @@ def violations(problem: Problem, result: xr.Dataset, *, rows: int = 10, ax: Axes
     ax.axvline(
         100 * problem.epsilon, color=INK, linestyle="--", linewidth=1, label=f"ε = {problem.epsilon:g}"
     )
-    style.name_ticks(
-        ax.yaxis, ["any limit", *(problem.row_name(int(row)) for row in worst)], fontsize="small"
-    )
+    name_ticks(ax.yaxis, ["any limit", *(problem.row_name(int(row)) for row in worst)], fontsize="small")
     ax.set_ylim(max(len(worst), 4) + 0.6, -0.6)
     ax.set_xlim(0, 105 * max(joint, problem.epsilon) or 1)
     ax.grid(axis="x", color=PALE, linewidth=0.5)
     legend(ax)
     return ax
-
-
-def broken_shares(problem: Problem, x: Floats) -> tuple[Floats, float]:
-    """The probability with which x breaks each chance row, and some row."""
-    tolerances, shares = violation_tolerances(problem, x), np.zeros(len(problem.rows))
-    some = np.zeros(problem.scenarios, dtype=bool)
-    for block, excess in problem.rows.excess(x):
-        broken = excess > tolerances[block, None]
-        shares[block] = broken @ problem.probabilities
-        some |= broken.any(axis=0)
-    return shares, float(some @ problem.probabilities)
 
 
 def variables(problem: Problem, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

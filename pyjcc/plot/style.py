@@ -1,7 +1,6 @@
 """What all plots share: a colour and a marker for each method, the frame, and text that stays text."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 
-from pyjcc.exceptions import InputError
 from pyjcc.text import printable
 
 INK, GREY, PALE = "#222222", "#8C8C8C", "#E2E2E2"
@@ -93,11 +91,6 @@ def say_empty(ax: Axes, why: str) -> Axes:
     ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", va="center", color=GREY)
     ax.set(xticks=[], yticks=[])
     return ax
-
-
-def check_count(name: str, count: Any) -> None:
-    if not (isinstance(count, Integral) and count >= 1):
-        raise InputError(f"{name} is {count!r}; expected a whole number of at least 1")
 
 
 def cost_label(result: xr.Dataset) -> str:

@@ -16,7 +16,18 @@ FORMAT = "pyjcc study"
 FORMAT_VERSION = 1
 DIMENSIONS = ("system", "seed", "method")
 NOT_RUN, FAILED = "not_run", "failed"
-SETTINGS = ("scenarios", "epsilon", "zeta", "dc_model", "errors", "engine", "solver", "gap", "threads")
+SETTINGS = (
+    "scenarios",
+    "epsilon",
+    "zeta",
+    "dc_model",
+    "errors",
+    "exact_cost",
+    "engine",
+    "solver",
+    "gap",
+    "threads",
+)
 
 # What is kept of each run: its value where there is none, and its meaning.
 _FIELDS: dict[str, tuple[Any, str]] = {

@@ -7,7 +7,7 @@ from pyjcc.shipped import shipped_folder
 
 PAPER_SYSTEMS = ("rts24", "ieee57", "rts73", "ieee118", "ieee300")
 PAPER_SEEDS = 10
-PAPER_SETTINGS = {"scenarios": 1000, "epsilon": 0.05, "zeta": "default", "dc_model": "paper"}
+PAPER_SETTINGS = {"scenarios": 1000, "epsilon": 0.05, "zeta": "default", "dc_model": "paper", "exact_cost": 0}
 ALL_METHODS = (
     *("hull", "bn", "t", "t(2)", "t(3)", "ts", "ts(2)", "ts(3)", "bn+v", "ts+v", "bcd"),
     *("cvar", "also-x", "also-x+", "scenario"),

@@ -132,8 +132,10 @@ def _settings(table: xr.Dataset) -> str:
             " The paper's figures are means over ten samples of its own, with Gurobi 9.1.2 on 6 threads and a"
             " limit of 10 hours."
         )
-        if other := [f"{name}: {value}" for name, value in PAPER_SETTINGS.items() if settings[name] != value]:
-            text += f" Its settings differ from this study's ({', '.join(other)})."
+        if other := [
+            f"{name} = {value}" for name, value in PAPER_SETTINGS.items() if settings[name] != value
+        ]:
+            text += f" Unlike this study, it has {', '.join(other)}."
     return text
 
 

@@ -21,6 +21,7 @@ from pyjcc.exceptions import InputError
 from pyjcc.files import atomic_write, check_writable
 from pyjcc.methods.catalogue import find_method
 from pyjcc.problem.checks import check_epsilon
+from pyjcc.risk.statistics import check_count
 from pyjcc.solving import check_settings
 from pyjcc.studies.cluster import ClusterLost, connect, run_orders
 from pyjcc.studies.ledger import FAILED, Cell, Ledger, Record, open_study
@@ -29,12 +30,14 @@ from pyjcc.studies.paper import ALL_METHODS, PAPER_SYSTEMS
 from pyjcc.studies.runner import Order, failure
 from pyjcc.studies.systems import GRID_EPSILON, Sampling, System, fingerprint, name_systems, same_problem
 
+_SCENARIOS = 1000
+
 
 def study(
     systems: Any = PAPER_SYSTEMS,
     seeds: Iterable[int] = range(10),
     methods: Iterable[str] = ("hull", "ts+v", "cvar"),
-    scenarios: int = 1000,
+    scenarios: int = _SCENARIOS,
     epsilon: float | None = None,
     time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -42,6 +45,7 @@ def study(
     zeta: float | None = None,
     dc_model: str = "matpower",
     errors: Any = None,
+    exact_cost: bool = False,
     engine: str = "auto",
     solver: str = "highs",
     gap: float = 1e-8,
@@ -61,7 +65,7 @@ def study(
             functions from a seed to a `Problem`.
         seeds: each draws the errors of a grid, or is passed to a function.
         methods: their names, or `"all"` for those in the paper's tables with `hull` and `scenario`.
-        scenarios, zeta, dc_model: for grids, as in `sample_errors` and `load_grid`.
+        scenarios, zeta, dc_model, exact_cost: for grids, as in `sample_errors`, `load_grid` and `opf`.
         epsilon: by default 0.05 for a grid, and a problem's own.
         time_limit: for each run, in seconds.
         out: a NetCDF file, saved after each run. If it exists, the study goes on from it and may add
@@ -79,13 +83,17 @@ def study(
     _check_workers(workers, client)
     seeds, methods = _check_seeds(seeds), _check_methods(methods)
     epsilon = None if epsilon is None else check_epsilon(epsilon)
-    loaded = name_systems(systems, Sampling(scenarios, epsilon, zeta, dc_model, errors))
+    scenarios = check_count("scenarios", scenarios)
+    if errors is not None and (zeta is not None or scenarios != _SCENARIOS):
+        raise InputError("scenarios and zeta are for drawn errors; expected either them or errors, not both")
+    loaded = name_systems(systems, Sampling(scenarios, epsilon, zeta, dc_model, errors, exact_cost))
     settings = {
         "scenarios": scenarios,
         "epsilon": GRID_EPSILON if epsilon is None else epsilon,
         "zeta": "default" if zeta is None else zeta,
         "dc_model": str(dc_model).lower(),
         "errors": "drawn" if errors is None else "measured",
+        "exact_cost": int(bool(exact_cost)),
         "engine": engine,
         "solver": solver,
         "gap": float(gap),
@@ -133,8 +141,8 @@ def study(
 
 
 def _check_workers(workers: Any, client: Any) -> None:
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise InputError(f"workers is {workers!r}; expected a whole number of at least 1")
+    if workers is not None:
+        check_count("workers", workers)
     if workers is not None and client is not None:
         raise InputError("workers counts local processes; expected either it or a cluster, not both")
 

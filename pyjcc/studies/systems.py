@@ -37,6 +37,7 @@ class Sampling:
     zeta: float | None
     dc_model: str
     errors: Any
+    exact_cost: bool
 
 
 def name_systems(systems: Any, sampling: Sampling) -> list[System]:
@@ -88,7 +89,8 @@ def _own_problem(given: Any, epsilon: float | None, seed: int) -> Problem:
 def _dispatch_problem(grid: Grid, errors: Any, sampling: Sampling, seed: int) -> Problem:
     if errors is None:
         errors = sample_errors(grid, sampling.scenarios, zeta=sampling.zeta, seed=seed)
-    return opf(grid, errors, epsilon=GRID_EPSILON if sampling.epsilon is None else sampling.epsilon)
+    epsilon = GRID_EPSILON if sampling.epsilon is None else sampling.epsilon
+    return opf(grid, errors, epsilon, exact_cost=sampling.exact_cost)
 
 
 def fingerprint(problem: Problem) -> float:
