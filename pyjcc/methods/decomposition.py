@@ -135,7 +135,7 @@ class _Separator:
         self._cuts: dict[tuple[bytes, bytes], _Cut] = {}
         self._big_m = np.full(self._rows.rhs.shape, np.nan)  # of the pairs that have a base inequality
         self._impossible: Ints = np.zeros(0, dtype=int)  # scenarios that no point of X satisfies
-        run.constraints = deterministic_rows(run.problem) + 1
+        run.constraints = deterministic_rows(run.original) + 1
 
     def separate(self, solution: Floats, directions: int) -> _Rows | None:
         """The base and the star inequalities that cut a point off, for at most so many new directions."""
@@ -220,7 +220,7 @@ class _Separator:
         problem = self._run.problem
         distinct = {(cut.direction.tobytes(), cut.scenarios.tobytes()): cut for cut in cuts}
         self._cuts |= distinct
-        self._run.constraints = deterministic_rows(problem) + 1 + len(self._cuts)
+        self._run.constraints = deterministic_rows(self._run.original) + 1 + len(self._cuts)
         entries = sparse.lil_array((len(distinct), problem.variables + problem.scenarios))
         for index, cut in enumerate(distinct.values()):
             entries[index, : problem.variables] = cut.direction

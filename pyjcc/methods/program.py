@@ -141,7 +141,7 @@ def cost_tolerance(run: Run, cost: float) -> float:
 
 
 def deterministic_rows(problem: Problem) -> int:
-    """The rows of X as the paper counts them: a finite range is two rows, unless it is that of a share."""
+    """The rows of an unscaled X as the paper counts them: a finite range is two, unless it is [0, 1]."""
     ranged = np.isfinite(problem.upper - problem.lower) & ((problem.lower != 0) | (problem.upper != 1))
     return len(problem.b_ub) + len(problem.b_eq) + 2 * int(ranged.sum())
 

@@ -14,7 +14,7 @@ from pyjcc.methods.run import Run
 def solve_by_scenarios(run: Run) -> None:
     """Enforce every scenario."""
     problem = run.problem
-    run.constraints = deterministic_rows(problem) + len(problem.rows) * problem.scenarios
+    run.constraints = deterministic_rows(run.original) + len(problem.rows) * problem.scenarios
     _bound_by_relaxation(run, Program(run))
     if not run.closed:
         EnforcedScenarios(run).offer(np.ones(problem.scenarios, dtype=bool))
@@ -26,7 +26,7 @@ def solve_by_cvar(run: Run) -> None:
     `a_js·x − b_js ≤ t + v_s` and `ε·t + Σ p_s v_s ≤ 0`, with v ≥ 0 and t ≤ 0.
     """
     problem, count = run.problem, run.problem.scenarios
-    run.constraints = deterministic_rows(problem) + len(problem.rows) * count + 1
+    run.constraints = deterministic_rows(run.original) + len(problem.rows) * count + 1
     program = Program(run)
     _bound_by_relaxation(run, program)
     if run.closed:

@@ -53,7 +53,7 @@ class Formulation:
         )
 
     def constraints(self, problem: Problem) -> int:
-        """The paper's #CON."""
+        """The paper's #CON, given the problem in its own units."""
         return deterministic_rows(problem) + 1 + len(self.cut_limits) + int(self.kept.sum())
 
     def big_m_rows(self, problem: Problem) -> Iterator[tuple[sparse.csr_array, Floats]]:

@@ -10,7 +10,7 @@ def solve_by_big_m(run: Run, recipe: Recipe) -> None:
     if run.unbounded:
         return
     formulation = formulate(run, recipe)
-    run.constraints = formulation.constraints(run.problem)
+    run.constraints = formulation.constraints(run.original)
     if formulation.caveat is not None:
         search.relaxes = False
         run.notes.append(formulation.caveat)
