@@ -9,7 +9,7 @@ import numpy as np
 from pyjcc.arrays import Bools, Floats
 from pyjcc.exceptions import InputError
 from pyjcc.power.limits import MAX_BUSES, MAX_MAGNITUDE, MAX_NAME_LENGTH, check_count
-from pyjcc.power.readers.files import printable
+from pyjcc.text import printable
 
 # MATPOWER's names for the leading columns of each table.
 _NAMES = {
@@ -87,7 +87,7 @@ def _names(value: Any, count: int) -> list[str]:
     """Names change no result, so those that are not one text a bus are left out."""
     names = value.ravel().tolist() if isinstance(value, np.ndarray) else value
     fine = isinstance(names, list | tuple) and len(names) == count and all(isinstance(n, str) for n in names)
-    return [printable(name[:MAX_NAME_LENGTH]).strip() for name in names] if fine and any(names) else []
+    return [printable(name.strip()[:MAX_NAME_LENGTH]) for name in names] if fine and any(names) else []
 
 
 def _numbers(source: str, name: str, value: Any) -> Floats:

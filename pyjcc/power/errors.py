@@ -15,11 +15,12 @@ from pyjcc.power import limits
 from pyjcc.power.grid import Grid, check_grid
 from pyjcc.power.readers import cells
 from pyjcc.power.readers.error_table import Columns, ErrorTable, complaint, read_sheet
-from pyjcc.power.readers.files import decode, printable, quoted, read_bytes
+from pyjcc.power.readers.files import decode, quoted, read_bytes
 from pyjcc.power.readers.netcdf import read_netcdf
 from pyjcc.power.readers.sheets import text_sheet, workbook_sheet
 from pyjcc.power.sampling import labelled_errors, was_sampled
 from pyjcc.problem.checks import as_floats
+from pyjcc.text import printable
 
 _BUS_DIMENSIONS = ("bus", "buses", "node", "nodes")
 
@@ -87,7 +88,8 @@ def align_probabilities(errors: xr.DataArray, probabilities: Any) -> Any:
 
 
 def _texts(labels: Any) -> list[str]:
-    return [printable(str(label)[: limits.MAX_NAME_LENGTH]) for label in labels]
+    texts = (str(label)[: limits.MAX_NAME_LENGTH] for label in labels)
+    return [text if text.isprintable() else printable(text) for text in texts]
 
 
 def _check_size(grid: Grid, scenarios: int, source: str) -> None:
@@ -204,9 +206,8 @@ def _from_table(grid: Grid, table: ErrorTable) -> xr.DataArray:
 def _probabilities(table: ErrorTable, column: str) -> Floats:
     values = table.numbers[:, -1].copy()
     for row in np.flatnonzero(values < 0).tolist():
-        raise InputError(
-            f"{table.source}, {table.row_name(row)}, {column}: the value is {values[row]:g}; expected zero or more"
-        )
+        place = f"{table.source}, {table.row_name(row)}, {column}"
+        raise InputError(f"{place}: the value is {values[row]:g}; expected zero or more")
     if abs(values.sum() - 1) > 1e-6:
         rows = f"{table.row_name(0)} to {table.row_name(len(values) - 1)}"
         raise InputError(f"{table.source}, {rows}, {column}: they add up to {values.sum():.9g}; expected 1")

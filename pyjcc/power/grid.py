@@ -12,7 +12,7 @@ from pyjcc.exceptions import InputError
 from pyjcc.power.case import Case
 from pyjcc.power.costs import Costs
 from pyjcc.power.limits import MAX_BUSES, MAX_MAGNITUDE, check_count
-from pyjcc.power.readers.files import printable
+from pyjcc.text import printable
 
 DC_MODELS = ("matpower", "paper")
 DEFAULT_ZETA = 0.05

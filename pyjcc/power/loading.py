@@ -89,7 +89,7 @@ def _bundled_case(name: str, base_mva: float) -> Case:
     folder = shipped_folder("data") / "systems" / name
     fields: dict[str, Any] = {"baseMVA": base_mva}
     for table in ("bus", "gen", "branch"):
-        columns = pd.read_csv(folder / f"{table}.csv", float_precision="round_trip")
+        columns = pd.DataFrame(np.genfromtxt(folder / f"{table}.csv", delimiter=",", names=True))
         fields[table] = columns.reindex(columns=COLUMNS[table], fill_value=0).to_numpy(float)
     fields["gencost"] = np.loadtxt(folder / "gencost.csv", delimiter=",", skiprows=1)
     return Case.of(name, fields)

@@ -3,11 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
+import numpy as np
+
 _BUS = re.compile(
-    r"'?(?:(?:bus|node|b|n|x)[\s_.#:-]*(?:(?:no|nr|number|id)[\s_.#:-]*)?|#)?([0-9]{1,15})(?:[.,]0{1,2})?"
+    r"'?(?:#\s*)?(?:(?:bus|node|b|n|x)[\s_.#:-]*(?:(?:no|nr|number|id)[\s_.#:-]*)?)?"
+    # 12.000 is left out, since it may be twelve thousand.
+    r"(?:(?P<whole>[0-9]{1,15})(?:[.,](?:00?|0{4,}))?|(?P<scientific>[0-9](?:\.[0-9]+)?e\+[01][0-9]))"
     r"(?:[\s_,]*(?:\(mw\)|\[mw\]|mw))?"
 )
 _PROBABILITY = re.compile(r"prob(?:ability|abilities|\.)?(?:\s*(?:\(-\)|\[-\]))?")
@@ -22,6 +25,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
+_LOOKALIKES |= {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)}
 _LONGEST_NUMBER = 400
 
 
@@ -38,7 +42,8 @@ def plain_text(cell: Any) -> str:
 def bus_number(heading: Any) -> int | None:
     """12 for `12`, `12.0`, `Bus 12` and `bus_12 (MW)`."""
     found = _BUS.fullmatch(plain_text(heading))
-    return int(found[1]) if found else None
+    value = float(found["whole"] or found["scientific"]) if found else math.nan
+    return int(value) if value.is_integer() else None
 
 
 def heads_probabilities(heading: Any) -> bool:
@@ -51,8 +56,8 @@ def heads_labels(heading: Any) -> bool:
 
 def number(cell: Any, mark: str = ".", percent: bool = False) -> float:
     """The value of a cell under the decimal `mark`, or NaN."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        return float(cell) if -1e308 < float(min(max(cell, -1e308), 1e308)) < 1e308 else math.nan
+    if isinstance(cell, int | float | np.integer | np.floating) and not isinstance(cell, bool):
+        return float(cell) if isinstance(cell, np.generic) or abs(cell) < 1e308 else math.nan
     if not isinstance(cell, str) or len(cell) >= _LONGEST_NUMBER:
         return math.nan
     text = plain_text(cell).removeprefix("'")

@@ -15,7 +15,7 @@ from pyjcc.power.readers import cells
 from pyjcc.power.readers.files import quoted
 from pyjcc.power.readers.sheets import Row, Sheet, is_comment
 
-_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|std|min|max|count):?")
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|std):?")
 _UNITS = ("", "mw", "(mw)", "[mw]", "-", "[-]")
 
 
@@ -38,8 +38,7 @@ class Columns:
             key = "probability" if cells.heads_probabilities(heading) else cells.bus_number(heading)
             where = f"{place}, column {at + 1}"
             if key is None:
-                leading = not column_of and not cells.is_number(heading)
-                if not (leading or cells.is_empty(heading) or cells.heads_labels(heading)):
+                if cells.is_number(heading):
                     raise InputError(
                         f"{where}: the heading is {quoted(heading)}; expected a bus number, as in 12 or "
                         "Bus 12, or probability"
@@ -71,18 +70,19 @@ class Columns:
         """Refuse to pass over a column as labels if it may be errors under a mistyped heading."""
         heading = self.headings[at]
         filled = [value for value in values[:1000] if not cells.is_empty(value) and value == value]
-        if cells.heads_labels(heading) or 2 * sum(map(cells.is_number, filled)) <= len(filled):
+        numbered = re.search(r"\d", cells.plain_text(heading))
+        words = 2 * sum(map(cells.is_number, filled)) <= len(filled)
+        if cells.heads_labels(heading) or not filled or (words and (at == 0 or not numbered)):
             return
         numbers = np.fmin(*([cells.number(value, mark) for value in filled] for mark in ".,"))
         counts = len(numbers) > 1 and (np.diff(numbers) > 0).all()
         identifies = (numbers % 1 == 0).all() and len(set(numbers)) == len(numbers)
-        numbered = re.search(r"\d", cells.plain_text(heading))
         if at < self.errors[0] and numbers.min() >= 0 and (counts or identifies) and not numbered:
             return
         found = "is empty" if cells.is_empty(heading) else f"is {quoted(heading)}"
         raise InputError(
-            f"{place}, column {at + 1}: the heading {found}, above numbers; expected a bus number, or time "
-            "or scenario if they are labels"
+            f"{place}, column {at + 1}: the heading {found}; expected a bus number, as in 12 or Bus 12, probability, "
+            "or time or scenario above labels"
         )
 
 
@@ -181,7 +181,7 @@ def _decimal_mark(sheet: Sheet, numeric: list[int], rows: Iterator[Row]) -> str:
         return mark
     raise InputError(
         f"{sheet.source}, {sheet.row_word} {doubt[0]}: {quoted(doubt[1])} is ambiguous, as '{mark}' may mark "
-        "decimals or thousands; save the numbers without thousands separators, or with another number of decimals"
+        "decimals or thousands; save it with another number of decimals, such as one"
     )
 
 

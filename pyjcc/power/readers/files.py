@@ -1,11 +1,11 @@
 """The one place where a user's file is opened and its text decoded."""
 
 import codecs
-import re
 from pathlib import Path
 
 from pyjcc.exceptions import InputError
 from pyjcc.power.limits import check_count, check_memory
+from pyjcc.text import printable
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -14,7 +14,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # Bytes of memory that reading takes, for each byte of a file.
 _MEMORY_PER_BYTE = 12
 
@@ -64,12 +63,7 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 else "utf-8"
 
 
-def printable(text: str) -> str:
-    """Text from a file without the control characters that a terminal would obey."""
-    return _UNPRINTABLE.sub(" ", text)
-
-
 def quoted(text: object) -> str:
     """A piece of a file, fit for a one-line message."""
-    line = " ".join(printable(str(text)[:400]).split())
+    line = printable(" ".join(str(text)[:400].split()))
     return f"'{line}'" if len(line) <= 100 else f"'{line[:100]}…'"

@@ -73,9 +73,10 @@ def _units(net: Any) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _converted(net: Any) -> Any:
-    """A copy of the network with its units left out of the loads, on which pandapower's converter has run."""
+def _converted(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """pandapower's own tables, with the units left out of the loads, and where each element is in them."""
     from pandapower.converter.pypower import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
 
     net = copy.deepcopy(net)
     for element in _FLEXIBLE:
@@ -83,23 +84,25 @@ def _converted(net: Any) -> Any:
     # As in pandapower's OPF, a branch without max_loading_percent is unlimited.
     for element in ("line", "trafo", "trafo3w"):
         net[element]["max_loading_percent"] = _column(net[element], "max_loading_percent", 0.0)
-    # The converter makes a loaded island without a slack vanish. Here any unit can hold an island.
+    # The converter insists on a slack and on voltages that agree, and the DC model needs neither.
     net.gen["slack"] = True
     net.gen["vm_pu"] = net.ext_grid["vm_pu"] = 1.0
     net.ext_grid["va_degree"] = 0.0
     try:
         to_ppc(net, init="flat", mode="pf", check_connectivity=False)
+        # That has set the options. Only the function behind it also returns the rows out of service.
+        tables, _ = _pd2ppc(net)
     except Exception as cause:  # it raises all kinds, UserWarning among them
         raise InputError(f"{_SOURCE} cannot be converted by pandapower: {quoted(cause)}") from cause
-    return net
+    return tables, net._pd2ppc_lookups
 
 
 def _buses_and_branches(net: Any) -> tuple[Floats, Floats, list[str]]:
     """The rows of `net.bus` under their index, and then the buses that pandapower adds inside elements."""
-    net = _converted(net)
-    nodes, branch = net._ppc["bus"].real[:, :13], net._ppc["branch"].real[:, :13].copy()
+    tables, lookups = _converted(net)
+    nodes, branch = tables["bus"].real[:, :13], tables["branch"].real[:, :13].copy()
     own = net.bus.index.to_numpy()
-    node_of = net._pd2ppc_lookups["bus"][own]
+    node_of = lookups["bus"][own]
     added = np.setdiff1d(np.union1d(branch[:, 0], branch[:, 1]).astype(int), node_of)
     numbers, node_of = np.append(own, own.max() + 1 + np.arange(len(added))), np.append(node_of, added)
     number_of = np.zeros(len(nodes))
@@ -115,7 +118,7 @@ def _buses_and_branches(net: Any) -> tuple[Floats, Floats, list[str]]:
     bus[fused, 2:6] = 0
     ties = {"F_BUS": number_of[node_of[fused]], "T_BUS": numbers[fused], "BR_X": 1, "BR_STATUS": 1}
     origins = [f"branch {row}" for row in range(len(branch))]
-    for element, (first, last) in net._pd2ppc_lookups["branch"].items():
+    for element, (first, last) in lookups["branch"].items():
         indices = np.resize(net[element].index, last - first) if element != "switch" else range(last - first)
         origins[first:last] = [f"{element} {index}" for index in indices]
     return bus, np.vstack([branch, _table("branch", ties)]), origins

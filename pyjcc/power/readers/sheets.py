@@ -41,21 +41,28 @@ def text_sheet(text: str, source: str) -> Sheet:
     declared = re.match(r'"?sep=([\t;|, ])"?.*', text)
     if declared:
         text = text[declared.end() :]
-    best: tuple[tuple[int, int], Sheet] | None = None
-    failures = []
+    fits, failure = {}, None
     for delimiter in declared[1] if declared else _DELIMITERS:
         try:
-            sheet = _sheet(source, _text_rows(text, source, delimiter), "line", delimiter)
-        except InputError as failure:
-            failures.append(failure)
-            continue
-        headings = sheet.header.cells[:_LEADING_CELLS]
-        score = sum(map(_heads_numbers, headings)), sum(map(cells.is_number, headings))
-        if best is None or score > best[0]:
-            best = score, sheet
-    if best is None:
-        raise failures[-1]
-    return best[1]
+            fits[delimiter] = _fit(_sheet(source, _text_rows(text, source, delimiter), "line", delimiter))
+        except InputError as cause:
+            failure = cause if failure is None or delimiter == "," else failure
+    if failure and not fits:
+        raise failure
+    delimiter = max(fits, key=fits.__getitem__)
+    return _sheet(source, _text_rows(text, source, delimiter), "line", delimiter)
+
+
+def _fit(sheet: Sheet) -> tuple[int, ...]:
+    """How well a delimiter explains the text, the weightiest evidence first."""
+    headed = [at for at, cell in enumerate(sheet.header.cells[:_LEADING_CELLS]) if _heads_numbers(cell)]
+    regular = [
+        all(at < len(row) and (cells.is_number(row[at]) or cells.is_empty(row[at])) for at in headed)
+        for _, row in islice(sheet.rows, 10)
+    ]
+    mostly_regular = bool(headed) and 2 * sum(regular) >= len(regular)
+    # Spaces also stand in titles, times and headings, so they are the last resort.
+    return mostly_regular, sheet.delimiter != " ", bool(headed), -sheet.header.number, len(headed)
 
 
 def _text_rows(text: str, source: str, delimiter: str) -> Iterator[Row]:
@@ -65,7 +72,7 @@ def _text_rows(text: str, source: str, delimiter: str) -> Iterator[Row]:
     try:
         for row in reader:
             # A quote that is never closed would swallow the scenarios below it.
-            if reader.line_num > last + 1 and any(cell.count("\n") > 2 for cell in row):
+            if reader.line_num > last + 1 and re.search(rf"\n.*[{delimiter}] ?-?\d|\n-?\d", "".join(row)):
                 raise csv.Error("a quote is not closed")
             if not all(map(cells.is_empty, row)):
                 yield Row(last + 1, row)
@@ -86,9 +93,10 @@ def workbook_sheet(data: bytes, source: str) -> Sheet:
         raise failures[0] if failures else InputError(f"{source} has no visible worksheet")
     tables = [(name, sheet) for name, sheet in found if any(map(_heads_numbers, sheet.header.cells))]
     if len(tables) > 1:
+        names = ", ".join(quoted(name) for name, _ in tables[:5])
         raise InputError(
-            f"{source} has tables on the sheets {', '.join(quoted(name) for name, _ in tables[:5])}; expected "
-            "one. Hide the others, or pass pandas.read_excel(path, sheet_name=...) to opf"
+            f"{source} has tables on the sheets {names}; expected one. "
+            "Hide the others, or pass pandas.read_excel(path, sheet_name=...) to opf"
         )
     return (tables or found)[0][1]
 
@@ -149,16 +157,16 @@ def _sheet(source: str, rows: Iterator[Row], row_word: str, delimiter: str | Non
         title = not spans and len(numeric) == 1 and (numeric != filled or len(filled) < len(used) - 1)
         if numeric and not title and not is_comment(row):
             return Sheet(source, row, chain(leading[index + 1 :], rows), row_word, delimiter)
-    first = leading[0]
+    first = quoted(" ".join(str(cell) for cell in leading[0].cells[:9] if cell is not None))
     raise InputError(
-        f"{source}, {row_word} {first.number}: the table begins with {quoted(' '.join(map(str, first.cells[:9])))}; "
+        f"{source}, {row_word} {leading[0].number}: the table begins with {first}; "
         "expected a header of bus numbers, then one row for each scenario"
     )
 
 
 def is_comment(row: Row) -> bool:
-    """A remark after `#`, which a header such as `#,3,5` or `# 3,5` and a label such as `#1` are not."""
+    """A code fence or a remark after `#`, which the header `# 3,5` and the label `#1` are not."""
     first = row.cells[0]
-    remark = isinstance(first, str) and re.match(r"\s*#+\s*[^\W\d]", first) is not None
+    remark = isinstance(first, str) and re.match(r"\s*(?:#+\s*[^\W\d]|```)", first) is not None
     rest = [cell for cell in row.cells[1:_LEADING_CELLS] if not cells.is_empty(cell)]
     return remark and not (rest and all(_heads_numbers(cell) or cells.is_number(cell) for cell in rest))
