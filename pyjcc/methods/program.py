@@ -29,10 +29,7 @@ class Program:
         self.run = run
         problem = run.problem
         self.model = run.engine.new_model()
-        # HiGHS without presolve can miss the optimum if an integer variable has a fractional bound.
-        self._lower = np.where(problem.integer, np.ceil(problem.lower), problem.lower)
-        self._upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
-        self.model.add_columns(np.zeros(problem.variables), self._lower, self._upper)
+        self.model.add_columns(np.zeros(problem.variables), problem.lower, problem.upper)
         self.equalities = self.model.add_rows(problem.A_eq, problem.b_eq, problem.b_eq)
         self.inequalities = ListedRows(self.model, problem.A_ub, problem.b_ub)
         self.lazy: list[LazyRows] = [self.inequalities]
@@ -93,10 +90,11 @@ class Program:
 
     def with_integers_fixed(self, x: Floats) -> Solution:
         """The optimum over the continuous variables, which is free of a MIP solver's tolerances."""
-        integers = np.flatnonzero(self.run.problem.integer)
+        problem = self.run.problem
+        integers = np.flatnonzero(problem.integer)
         self.model.set_column_bounds(integers, np.round(x[integers]), np.round(x[integers]))
         found = self.relaxation()
-        self.model.set_column_bounds(integers, self._lower[integers], self._upper[integers])
+        self.model.set_column_bounds(integers, problem.lower[integers], problem.upper[integers])
         return found
 
     def load_violated(self, solutions: list[Solution]) -> list[bool]:

@@ -37,11 +37,13 @@ class Formulation:
     caveat: str | None = None  # why the model may lack some of the problem's solutions
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: Problem, rows: Ints | None = None) -> Self:
         """The start of Algorithm 1: every M is infinite."""
         shape = len(problem.rows), problem.scenarios
+        kept = np.zeros(shape, dtype=bool)
+        kept[slice(None) if rows is None else rows] = True
         no_cuts = sparse.csr_array((0, problem.variables)), np.zeros(0), np.zeros(0, dtype=int)
-        return cls(np.full(shape, np.inf), np.ones(shape, dtype=bool), *no_cuts)
+        return cls(np.full(shape, np.inf), kept, *no_cuts)
 
     def with_cuts(self, families: Iterable[Cuts]) -> Self:
         new = list(families)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyjcc.arrays import Bools, Floats
+from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.methods.big_m.formulation import Formulation
 from pyjcc.methods.big_m.strengthening import strengthen, with_implied_bounds
 from pyjcc.methods.big_m.valid_inequalities import valid_inequalities
@@ -21,16 +21,16 @@ class Recipe:
     constant: float = 1e4  # in the problem's own units
 
 
-def formulate(run: Run, recipe: Recipe) -> Formulation:
+def formulate(run: Run, recipe: Recipe, rows: Ints | None = None) -> Formulation:
     """Cuts, tighten, screen. The formulation is in the run's units; nothing is reported to the run.
 
     It holds every feasible x, unless a variable lacks a bound and the run has an incumbent: then it may
-    hold only those that cost no more.
+    hold only those that cost no more. Given `rows`, it ignores the other chance rows.
     """
-    formulation = Formulation.of(run.problem)
+    formulation = start = Formulation.of(run.problem, rows)
     try:
         if recipe.cuts:
-            formulation = formulation.with_cuts(valid_inequalities(run))
+            formulation = formulation.with_cuts(valid_inequalities(run, start.kept.any(axis=1)))
         if recipe.iterations == 0:
             formulation = _with_constant(run, formulation, recipe.constant)
         else:
@@ -40,7 +40,7 @@ def formulate(run: Run, recipe: Recipe) -> Formulation:
     except EmptyRegion:
         # Any M is large enough for a problem without solutions, and the search will find it has none.
         formulation = replace(formulation, big_m=np.nan_to_num(formulation.big_m, posinf=0.0))
-    return formulation if recipe.screening else replace(formulation, kept=np.ones_like(formulation.kept))
+    return formulation if recipe.screening else replace(formulation, kept=start.kept)
 
 
 def _first_iteration(run: Run, formulation: Formulation) -> Formulation:
@@ -52,7 +52,7 @@ def _first_iteration(run: Run, formulation: Formulation) -> Formulation:
 def _with_constant(run: Run, formulation: Formulation, constant: float) -> Formulation:
     """Give every row the same M, with a caveat unless it is proven large enough."""
     big_m = np.broadcast_to(constant * run.scaling.chance_rows[:, None], formulation.kept.shape)
-    doubtful = _exceeds_over_bounds(run, big_m)
+    doubtful = formulation.kept & _exceeds_over_bounds(run, big_m)
     reason = None
     try:
         needed = _first_iteration(run, replace(formulation, kept=doubtful)).big_m

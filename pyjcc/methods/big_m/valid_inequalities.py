@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from pyjcc.arrays import Floats
+from pyjcc.arrays import Bools, Floats
 from pyjcc.geometry.arrangement import level
 from pyjcc.geometry.envelope import hull_lines, upper_envelope
 from pyjcc.geometry.knapsack import knapsack_maxima
@@ -21,13 +21,14 @@ from pyjcc.problem import Row
 _MAX_ENVELOPE_RANK = 3
 
 
-def valid_inequalities(run: Run) -> Iterator[Cuts]:
+def valid_inequalities(run: Run, wanted: Bools) -> Iterator[Cuts]:
+    """The cuts of each wanted row: from its envelope at low rank, and quantile cuts beyond rank one."""
     problem, region = run.problem, Program(run, priced=False)
     rows, box = problem.rows, None
-    low_rank = np.flatnonzero(np.repeat(rows.ranks <= _MAX_ENVELOPE_RANK, rows.ranks))
+    low_rank = np.flatnonzero(np.repeat(wanted & (rows.ranks <= _MAX_ENVELOPE_RANK), rows.ranks))
     z_range = np.zeros((2, len(rows.factor_of)))
     z_range[:, low_rank] = ranges(region, rows.directions[low_rank].toarray())
-    for index in range(len(rows)):
+    for index in np.flatnonzero(wanted).tolist():
         run.clock.check()
         row = rows.row(index)
         if row.rank <= _MAX_ENVELOPE_RANK:

@@ -1,0 +1,62 @@
+"""Every method against enumeration, on tiny problems of every kind."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from brute_force import brute_force
+from random_problems import KINDS, random_problem
+
+import pyjcc
+
+EXACT = ["hull", "bn", "bn+v", "t(2)", "ts", "ts(3)", "ts+v", "ts+v(2)", "bcd"]
+APPROXIMATE = ["scenario", "cvar", "also-x", "also-x+"]
+CASES = [(kind, seed) for kind in KINDS for seed in (0, 1)]
+
+
+@cache
+def case(kind, seed):
+    arguments = random_problem(kind, seed)
+    return arguments, pyjcc.Problem(**arguments), brute_force(**arguments)
+
+
+def assert_feasible(arguments, result):
+    """From the plain arrays, without the package's audit."""
+    x = result.x.values
+    broken = (arguments["chance_A"] @ x - arguments["chance_b"] > 1e-6).any(axis=1)
+    probabilities = arguments.get("probabilities", np.full(len(broken), 1 / len(broken)))
+    assert probabilities[broken].sum() <= arguments["epsilon"] + 1e-12
+    cost = arguments["c"] @ x + (x @ arguments["Q"] @ x / 2 if "Q" in arguments else 0)
+    assert result.objective.item() == pytest.approx(cost, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", EXACT)
+@pytest.mark.parametrize(("kind", "seed"), CASES)
+def test_exact_method_equals_enumeration(kind, seed, method):
+    arguments, problem, best = case(kind, seed)
+    result = pyjcc.solve(problem, method, engine="embedded")
+    assert result.status == {np.inf: "infeasible", -np.inf: "unbounded"}.get(best, "optimal")
+    if np.isfinite(best):
+        assert result.objective.item() == pytest.approx(best, rel=1e-6, abs=1e-6)
+        assert result.root_bound <= result.objective + 1e-7
+        assert_feasible(arguments, result)
+
+
+@pytest.mark.parametrize(("kind", "seed"), CASES)
+def test_approximations_are_feasible_and_no_cheaper(kind, seed):
+    arguments, problem, best = case(kind, seed)
+    costs = []
+    for method in APPROXIMATE:
+        result = pyjcc.solve(problem, method, engine="embedded")
+        assert result.status != "optimal"
+        if result.status == "feasible":
+            assert_feasible(arguments, result)
+            assert result.objective >= best - 1e-6 * max(1, abs(best))
+        costs.append(
+            {"feasible": result.objective.item(), "unbounded": -np.inf}.get(result.status.item(), np.inf)
+        )
+    scenario, cvar, also_x, also_x_plus = costs
+    assert scenario == pytest.approx(
+        brute_force(**arguments | {"epsilon": 0, "probabilities": None}), abs=1e-6
+    )
+    assert max(also_x, also_x_plus) <= cvar <= scenario + 1e-6

@@ -1,0 +1,142 @@
+"""Big-Ms, screening and valid inequalities, against LPs written out in full."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+from brute_force import brute_force
+from random_problems import random_problem
+from scipy.optimize import linprog
+from scipy.spatial import ConvexHull, HalfspaceIntersection
+
+import pyjcc
+from pyjcc.clock import Clock
+from pyjcc.engines.highs import highs_engine
+from pyjcc.methods.big_m import Formulation, Recipe, formulate
+from pyjcc.methods.big_m.strengthening import largest_excess
+from pyjcc.methods.catalogue import find_method
+from pyjcc.methods.run import Run
+from pyjcc.problem import Scaling
+
+
+def unscaled_run(problem):
+    return Run(problem, highs_engine(1), Clock(), scaling=Scaling.identity(problem))
+
+
+def rank_one_problem(seed, scenarios):
+    rng = np.random.default_rng(seed)
+    factors = rng.normal(size=(scenarios, 2, 1)).round(1 if seed % 2 else 9)
+    return {
+        "c": rng.normal(size=5),
+        "chance_A": rng.normal(size=(2, 5)) + factors * rng.normal(size=(2, 5)),
+        "chance_b": rng.uniform(1, 4, (scenarios, 2)),
+        "epsilon": 0.15,
+        "A_ub": rng.normal(size=(6, 5)),
+        "b_ub": rng.uniform(1, 3, 6),
+        "bounds": (-2, 2),
+    }
+
+
+def one_lp_each(arguments, formulation):
+    """Step 2 of Algorithm 1 as the paper states it."""
+    matrices, limits = arguments["chance_A"].transpose(1, 0, 2), arguments["chance_b"].T
+    count, variables = matrices.shape[1:]
+    certain = np.vstack([arguments["A_ub"], formulation.cuts.toarray()])
+    rows = [np.c_[certain, np.zeros((len(certain), count))], np.r_[np.zeros(variables), np.ones(count)]]
+    rhs = [*arguments["b_ub"], *formulation.cut_limits, int(arguments["epsilon"] * count)]
+    for j, s in np.argwhere(np.isfinite(formulation.big_m)):
+        rows.append(np.r_[matrices[j, s], -formulation.big_m[j, s] * np.eye(count)[s]])
+        rhs.append(limits[j, s])
+    region = {"A_ub": np.vstack(rows), "b_ub": rhs, "bounds": [(-2, 2)] * variables + [(0, 1)] * count}
+    maxima = [[-linprog(np.r_[-a, np.zeros(count)], **region).fun for a in row] for row in matrices]
+    return maxima - limits
+
+
+@pytest.mark.parametrize(("cuts", "iterations"), [(False, 0), (True, 0), (False, 1), (True, 2)])
+@pytest.mark.parametrize("seed", range(2))
+def test_shortcut_gives_the_m_of_one_lp_per_row_and_scenario(seed, cuts, iterations):
+    arguments = rank_one_problem(seed, scenarios=20)
+    run = unscaled_run(pyjcc.Problem(**arguments))
+    assert run.problem.rows.ranks.tolist() == [1, 1]
+    before = formulate(run, Recipe(cuts, iterations))
+    if iterations == 0:
+        before = replace(before, big_m=Formulation.of(run.problem).big_m)
+    expected = one_lp_each(arguments, before)
+
+    region, _ = before.relaxation(run, priced=False)
+    found = [largest_excess(region, run.problem.rows.row(j), np.arange(20)) for j in range(2)]
+    np.testing.assert_allclose(found, expected, atol=1e-7)
+    after = formulate(run, Recipe(cuts, iterations + 1, screening=True))
+    np.testing.assert_allclose(np.maximum(after.big_m, 0), np.maximum(expected, 0), atol=1e-7)
+    assert after.kept[expected > 1e-7].all()
+    assert not after.kept[expected < -1e-4].any()
+
+
+def test_shortcut_needs_few_lps(monkeypatch):
+    run = unscaled_run(pyjcc.Problem(**rank_one_problem(0, scenarios=2000)))
+    model, solves = type(run.engine.new_model()), []
+    solve = model.solve
+    monkeypatch.setattr(model, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    formulate(run, Recipe(iterations=1))
+    assert 4 <= len(solves) < 60
+
+
+@pytest.mark.parametrize("method", ["ts(2)", "ts(3)", "ts+v(2)"])
+def test_screening_keeps_a_row_that_holds_its_own_m_at_zero(method):
+    problem = pyjcc.Problem([-1.0], [[1.0]], [[3.0], [3.0], [5.0]], epsilon=0, bounds=(0, 10))
+    formulation = formulate(unscaled_run(problem), find_method(method).recipe)
+    rows = [problem.rows.rhs[formulation.kept], formulation.cut_limits]
+    assert np.concatenate(rows).min(initial=10) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("low rank", 1), ("full rank", 5), ("no upper bounds", 1), ("unequal probabilities", 1)],
+)
+def test_cuts_hold_at_every_solution_and_raise_the_root_bound(kind, seed):
+    arguments = random_problem(kind, seed)
+    problem = pyjcc.Problem(**arguments)
+    formulation = formulate(unscaled_run(problem), Recipe(cuts=True))
+    for cut in np.linspace(0, len(formulation.cut_limits) - 1, 4).astype(int):
+        most = -brute_force(**arguments | {"c": -formulation.cuts[[cut]].toarray()[0]})
+        assert most <= formulation.cut_limits[cut] + 1e-7
+    plain, cut = (pyjcc.solve(problem, method, engine="embedded").root_bound for method in ("bn", "bn+v"))
+    assert cut > plain + 1e-3
+
+
+def polygon(rows, inside):
+    """The corners of `rows @ (x, 1) ≤ 0`."""
+    corners = HalfspaceIntersection(rows, inside).intersections
+    return corners[ConvexHull(corners).vertices]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_quantile_closures_converge_to_the_valid_inequalities(seed):
+    """Appendix A, for the row `Ω_s·z + w ≤ b_s` in the plane."""
+    rng = np.random.default_rng(seed)
+    count, allowed, inside = 7, 2, np.array([0.0, -20.0])
+    lines = np.c_[2 * rng.normal(size=count), np.ones(count), rng.normal(size=count)]
+    box = np.array([[1, 0, -1], [-1, 0, -1], [0, 1, -30], [0, -1, -30]], dtype=float)
+    problem = pyjcc.Problem(
+        [0, 0], lines[:, None, :2], -lines[:, 2:], epsilon=allowed / count, bounds=[(-1, 1), (-30, 30)]
+    )
+    formulation = formulate(unscaled_run(problem), Recipe(cuts=True))
+    cuts = np.c_[formulation.cuts.toarray(), -formulation.cut_limits]
+    area = ConvexHull(polygon(np.vstack([box, cuts]), inside)).volume
+
+    # The cuts give the convex hull of the feasible region, a union of one polygon for each choice of scenarios.
+    choices = combinations(lines, count - allowed)
+    feasible = np.vstack([polygon(np.vstack([box, *kept]), inside) for kept in choices])
+    assert area == pytest.approx(ConvexHull(feasible).volume, abs=1e-8)
+
+    # Xie and Ahmed's closed form of the quantile closure: of any p + 1 scenarios, one holds.
+    closure, surplus = box, [np.inf]
+    while surplus[-1] > 1e-6 and len(surplus) < 30:
+        holding = [polygon(np.vstack([closure, line]), inside) for line in lines]
+        covers = [ConvexHull(np.vstack(cover)).equations for cover in combinations(holding, allowed + 1)]
+        hull = ConvexHull(polygon(np.vstack(covers), inside))
+        closure = hull.equations
+        surplus.append(hull.volume - area)
+    assert min(surplus) >= -1e-8
+    assert surplus[-1] <= 1e-6 < 0.1 < surplus[1]
