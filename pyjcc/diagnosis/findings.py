@@ -23,7 +23,7 @@ def diagnose(problem: Problem, time_limit: float | None = DEFAULT_SECONDS) -> xr
 
     Returns:
         explanation: the findings in a few sentences.
-        status: `infeasible`, `feasible`, `time_limit` if that is still open, or `interrupted`.
+        status: `infeasible`, `feasible`, `undecided` or `interrupted`.
         conflict: the names of limits that cannot hold together at the problem's ε.
         conflict_uncertain: which of these are under the chance constraint.
         conflict_minimal: whether each is proven to be needed for the conflict.
@@ -42,7 +42,7 @@ def diagnose_within(problem: Problem, clock: Clock, proven: bool = False) -> xr.
     status = "infeasible"
     if not proven:
         run = search_feasible(problem, clock, share=0.5)
-        status = "feasible" if run.incumbent is not None else "infeasible" if run.closed else "time_limit"
+        status = "feasible" if run.incumbent is not None else "infeasible" if run.closed else "undecided"
     if status == "infeasible":
         threshold.rule_out(problem.epsilon)
         conflict.reduce_chance_rows(Allowance(clock, 0.5 * clock.remaining))

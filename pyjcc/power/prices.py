@@ -44,7 +44,7 @@ def nodal_prices(problem: OpfProblem, result: Any) -> xr.Dataset:
             stacklevel=2,
         )
     duals = convex.duals(found)
-    by_row = np.bincount(duals.rows, duals.chance, len(problem.rows))
+    by_row = np.bincount(duals.rows, duals.chance, len(problem.rows)).astype(float)
     prices = problem.demand_derivative(by_row, duals.inequalities, duals.equalities)
     return xr.Dataset(
         {

@@ -57,15 +57,29 @@ def calibrate(
     certified = table["candidate_certified_risk"].values <= risk
     if certified.any():
         best = int(np.where(certified, table["candidate_objective"], np.inf).argmin())
-        chosen, epsilon, bound = results[best], levels[best], table["candidate_certified_risk"].values[best]
+        chosen, bound = results[best], table["candidate_certified_risk"].values[best]
+        epsilon = chosen.attrs["epsilon"]
     else:
         warnings.warn(_why_none(table, risk), stacklevel=2)
         chosen, epsilon, bound = _without_solution(results[-1]), math.nan, math.nan
-    return chosen.assign(
-        epsilon=((), epsilon, {"long_name": "share of the sample that the solution was allowed to violate"}),
-        certified_risk=((), bound, {"long_name": "upper bound on the true risk, at the stated confidence"}),
-        **{str(name): column for name, column in table.items()},
-    ).assign_attrs(epsilon=epsilon, target_risk=risk, confidence=confidence, tested_scenarios=held_out.count)
+    return (
+        chosen.assign(table.data_vars)
+        .assign(
+            epsilon=(
+                (),
+                epsilon,
+                {"long_name": "share of the sample that the solution was allowed to violate"},
+            ),
+            certified_risk=(
+                (),
+                bound,
+                {"long_name": "upper bound on the true risk, at the stated confidence"},
+            ),
+        )
+        .assign_attrs(
+            epsilon=epsilon, target_risk=risk, confidence=confidence, tested_scenarios=held_out.count
+        )
+    )
 
 
 def _check_can_certify(problem: Problem, held_out: HeldOut, risk: float, doubt: float) -> None:
