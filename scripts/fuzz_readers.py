@@ -34,8 +34,18 @@ NUMBERS = (
 PIECES = [
     *NUMBERS,
     *(bytes([byte]) for byte in b"[](){};,'\"%#=:.\\/*^~<|&+-_ \t\r\n\x00\x1b\xff"),
-    *b"... end if else for function return mpc mpc.bus mpc.gen(2,:) [] 1:1e9 zeros(9,9) Bus probability".split(),
-    *(b"\n%{\n", b"\n%}\n", b"\xef\xbb\xbf", b"\xff\xfe", b"sep=;\n", b"(" * 500, b"9" * 5000),
+    *b"... end if else for function return mpc mpc.bus mpc.gen(2,:) [] 1:1e9 zeros(9,9)".split(),
+    *(
+        b"Bus",
+        b"probability",
+        b"\n%{\n",
+        b"\n%}\n",
+        b"\xef\xbb\xbf",
+        b"\xff\xfe",
+        b"sep=;\n",
+        b"(" * 500,
+        b"9" * 5000,
+    ),
 ]
 STATEMENTS = b"""
 define_constants; k = find(mpc.bus(:, PD) > 50 & ~isinf(mpc.bus(:, PD)));

@@ -54,7 +54,7 @@ class Case:
             if name not in fields:
                 raise InputError(f"{source} has no {name}; expected a case with {', '.join(_REQUIRED)}")
         for name, meaning in _NOT_MODELLED.items():
-            if fields.get(name) is not None and 0 not in getattr(fields[name], "shape", ()):
+            if not _is_absent(fields.get(name)):
                 raise InputError(f"{source} has the field {name} ({meaning}), which is not modelled")
         base = _numbers(source, "baseMVA", fields["baseMVA"]).ravel()
         if len(base) != 1 or not 0 < base[0] < MAX_MAGNITUDE:
@@ -81,6 +81,11 @@ class Case:
         origins = self.origins.get(table, [])
         origin = f", {origins[row]}" if row < len(origins) else ""
         return InputError(f"{self.source}{origin}: {table} row {row + 1}: {complaint}")
+
+
+def _is_absent(value: Any) -> bool:
+    shape = getattr(value, "shape", ())
+    return value is None or 0 in shape or (isinstance(value, list | dict) and not value)
 
 
 def _names(value: Any, count: int) -> list[str]:

@@ -97,13 +97,15 @@ def _check_size(grid: Grid, scenarios: int, source: str) -> None:
         raise InputError(f"{source} has no scenario; expected at least one")
     limits.check_count(f"{source}, scenarios", scenarios, limits.MAX_SCENARIOS)
     what = f"{source}, with {scenarios:,} scenarios at {len(grid.buses):,} buses,"
-    limits.check_memory(what, 2 * 8 * scenarios * len(grid.buses))
+    limits.check_memory(what, 3 * 8 * scenarios * len(grid.buses))
 
 
 def _from_array(grid: Grid, errors: Any, source: str) -> xr.DataArray:
     if getattr(errors, "shape", ()):
         _check_size(grid, errors.shape[0], source)
-    values = as_floats(source, errors.astype(float).filled(np.nan) if np.ma.isMaskedArray(errors) else errors)
+    values = as_floats(source, errors)
+    if np.ma.is_masked(errors):
+        values[errors.mask] = np.nan
     if values.ndim != 2 or values.shape[1] != len(grid.buses):
         raise InputError(
             f"{source} has shape {values.shape}; expected (scenarios, {len(grid.buses)}), with a column for "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from pyjcc.arrays import Floats, Ints
 from pyjcc.exceptions import InputError
@@ -30,7 +30,7 @@ class Network:
         incidence = self._incidence[:, self._free]
         angles_to_flows = sparse.csr_array(incidence * grid.lines.susceptance[:, None])
         self._angles_to_flows = angles_to_flows[self._lines]
-        self._factors = None
+        self._factors: SuperLU | None = None
         if len(self._free):
             self._factorise(incidence, angles_to_flows)
 

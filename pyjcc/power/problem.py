@@ -233,7 +233,7 @@ def _warn_of_bias(problem: OpfProblem) -> None:
     noise = stdtrit(freedom, 1 - _FALSE_ALARM / 2) * np.sqrt(variance / freedom)
     # Errors that cancel between buses leave a total of rounding errors, whose mean says nothing.
     rounding = 1e-9 * max(problem.errors.values.max(), -problem.errors.values.min())
-    for island in np.flatnonzero(np.abs(mean) > noise + rounding):
+    for island in np.flatnonzero(np.abs(mean) > noise + rounding).tolist():
         warnings.warn(
             f"The errors in {problem.grid.island_name(island)} are biased: their total has a mean of "
             f"{mean[island]:.4g} MW and a standard deviation of {np.sqrt(variance[island]):.4g} MW. The cost "

@@ -70,7 +70,13 @@ def test_too_many_buses():
         pyjcc.load_grid(case_dict() | {"bus": np.broadcast_to(1.0, (10**9, 13))})
 
 
-def test_too_many_scenarios_in_a_file(monkeypatch):
+def test_too_many_lines_are_refused_before_their_numbers_are_read(tmp_path):
+    (tmp_path / "errors.csv").write_text("3,5\n1,spoilt\n" + "1,2\n" * limits.MAX_SCENARIOS)
+    with pytest.raises(pyjcc.InputError, match="scenarios: 1,000,001 is beyond the limit"):
+        pyjcc.read_errors(tmp_path / "errors.csv", GRID)
+
+
+def test_scenarios_are_counted_while_they_are_read(monkeypatch):
     monkeypatch.setattr(error_table, "MAX_SCENARIOS", 39)
     with pytest.raises(pyjcc.InputError, match="scenarios: 40 is beyond the limit of 39"):
         pyjcc.read_errors(CASES / "errors.csv", GRID)

@@ -146,6 +146,11 @@ def test_other_statements_are_refused_with_the_line_quoted(load, statement, reas
         load(BASE + statement)
 
 
+def test_many_small_changes_to_a_large_matrix_are_within_the_limit(load):
+    changes = "big = zeros(1000, 100);" + "big(1, 1) = big(1, 1) + 1;" * 1100 + "mpc.bus(1, 3) = big(1, 1);"
+    assert load(BASE + changes).buses.demand[0] == 1100
+
+
 def test_a_short_row_is_named(load):
     with pytest.raises(pyjcc.InputError, match=r"line 16: in mpc.gen, row 2 has 9 numbers; expected 10"):
         load(BASE.replace("\t120\t10;", "\t120;"))

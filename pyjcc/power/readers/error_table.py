@@ -74,15 +74,15 @@ class Columns:
         words = 2 * sum(map(cells.is_number, filled)) <= len(filled)
         if cells.heads_labels(heading) or not filled or (words and (at == 0 or not numbered)):
             return
-        numbers = np.fmin(*([cells.number(value, mark) for value in filled] for mark in ".,"))
+        numbers = np.array([np.fmin(cells.number(value, "."), cells.number(value, ",")) for value in filled])
         counts = len(numbers) > 1 and (np.diff(numbers) > 0).all()
         identifies = (numbers % 1 == 0).all() and len(set(numbers)) == len(numbers)
         if at < self.errors[0] and numbers.min() >= 0 and (counts or identifies) and not numbered:
             return
         found = "is empty" if cells.is_empty(heading) else f"is {quoted(heading)}"
         raise InputError(
-            f"{place}, column {at + 1}: the heading {found}; expected a bus number, as in 12 or Bus 12, probability, "
-            "or time or scenario above labels"
+            f"{place}, column {at + 1}: the heading {found}; expected a bus number, as in 12 or Bus 12, "
+            "probability, or time or scenario above labels"
         )
 
 

@@ -19,6 +19,8 @@ _MEMORY_PER_BYTE = 12
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    if "\0" in str(path):
+        raise InputError(f"{quoted(path)} cannot be read: there is no such file")
     try:
         size = path.stat().st_size
         if not path.is_file():

@@ -12,7 +12,8 @@ from pyjcc.power.readers.files import quoted
 from pyjcc.power.readers.m_syntax import NotUnderstood, Token
 
 # How many numbers the statements of one file may produce in all, so that none can exhaust time or memory.
-_MAX_NUMBERS = 50_000_000
+_MAX_NUMBERS = 100_000_000
+_NUMBERS_PER_OBJECT = 20
 _CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi}
 _CONSTANTS |= {"true": True, "false": False}
 _ELEMENTWISE = {
@@ -86,6 +87,13 @@ class Parser:
             raise self.failure("only numbers are understood here")
         self.spend(value.size)
         return value
+
+    def spend_on_keeping(self, value: Any) -> None:
+        """A kept value is shared at first, but a later change makes it a copy."""
+        self.spend(value.size if isinstance(value, np.ndarray) else _NUMBERS_PER_OBJECT)
+        if isinstance(value, dict | list):
+            for part in value.values() if isinstance(value, dict) else value:
+                self.spend_on_keeping(part)
 
     def _scalar(self, value: Any) -> float:
         if self.matrix(value).size != 1:

@@ -33,6 +33,7 @@ _INDEX_FUNCTIONS = {
     | _numbered("MU_ANGMIN MU_ANGMAX", 20),
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered(COLUMNS["gencost"]),
 }
+_MAX_STATEMENTS = 50_000
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 _HARMLESS = ("clc", "close", "disp", "format", "fprintf", "warning")
@@ -59,7 +60,9 @@ class _Script:
         self._blocks: list[str] = []
 
     def read(self, text: str) -> None:
-        for tokens in statements(text):
+        for count, tokens in enumerate(statements(text)):
+            if count == _MAX_STATEMENTS:
+                raise NotUnderstood(f"the file is beyond the limit of {count:,} statements", tokens[0].line)
             try:
                 if not self._follow(tokens):
                     return
@@ -142,14 +145,18 @@ class _Script:
         path = parser.path()
         # NCOST says where each cost ends, so rows of different lengths are not ambiguous there.
         parser.pad_rows = path[-1] in ("gencost", "dclinecost")
+        value: Any
         try:
             if parser.accept("("):
-                before = parser.matrix(parser.lookup(path))
+                before = parser.lookup(path)
+                if not isinstance(before, np.ndarray):
+                    raise parser.failure("only a matrix of numbers may have subscripts")
                 value = _changed(parser, before)
                 lines = self._lines.get(path, []) if len(value) >= len(before) else []
             else:
                 parser.expect("=")
                 value = parser.rest()
+                parser.spend_on_keeping(value)
                 lines = parser.literal[1] if value is parser.literal[0] else []
         except NotUnderstood as failure:
             known = str(failure).startswith("in ")
@@ -178,6 +185,8 @@ def _changed(parser: Parser, matrix: np.ndarray) -> np.ndarray:
     rows, columns = parser.subscripts(matrix.shape)
     parser.expect("=")
     value = parser.matrix(parser.rest())
+    # The copy takes the place of the matrix, so it costs a little time and no memory.
+    parser.spend(matrix.size / 32)
     if not len(rows) or not len(columns):
         return matrix
     shape = max(matrix.shape[0], rows.max() + 1), max(matrix.shape[1], columns.max() + 1)
@@ -189,7 +198,7 @@ def _changed(parser: Parser, matrix: np.ndarray) -> np.ndarray:
     part = len(rows), len(columns)
     if value.size != 1 and value.squeeze().shape != tuple(size for size in part if size != 1):
         raise parser.failure(f"a value of size {value.shape} does not fit a part of size {part}")
-    parser.spend(shape[0] * shape[1])
+    parser.spend(shape[0] * shape[1] - matrix.size)
     changed = np.zeros(shape, np.result_type(matrix, value))
     changed[: matrix.shape[0], : matrix.shape[1]] = matrix
     changed[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(part)

@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from pyjcc.exceptions import InputError
-from pyjcc.power.limits import MAX_ERRORS_FILE_BYTES
+from pyjcc.power.limits import MAX_ERRORS_FILE_BYTES, MAX_SCENARIOS, check_count
 from pyjcc.power.readers import cells
 from pyjcc.power.readers.files import check_size, quoted
 
@@ -50,7 +50,11 @@ def text_sheet(text: str, source: str) -> Sheet:
     if failure and not fits:
         raise failure
     delimiter = max(fits, key=fits.__getitem__)
-    return _sheet(source, _text_rows(text, source, delimiter), "line", delimiter)
+    sheet = _sheet(source, _text_rows(text, source, delimiter), "line", delimiter)
+    if text.count("\n") > MAX_SCENARIOS:
+        with_digits = sum(1 for _ in re.finditer(r"\d.*", text))
+        check_count(f"{source}, scenarios", with_digits - sheet.header.number, MAX_SCENARIOS)
+    return sheet
 
 
 def _fit(sheet: Sheet) -> tuple[int, ...]:
