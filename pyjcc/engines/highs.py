@@ -27,6 +27,8 @@ _LP_OPTIONS: dict[str, Any] = {
     "solver": "simplex",
     # Zero lets HiGHS take the primal simplex when the basis is primal feasible.
     "simplex_strategy": 0,
+    # Devex: steepest-edge weights would be recomputed after each change, which costs more than they save.
+    "simplex_dual_edge_weight_strategy": 1,
     "small_matrix_value": 1e-12,
 }
 # Python sees Ctrl-C only between calls, so a long LP runs in slices that resume from the basis.

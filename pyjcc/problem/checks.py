@@ -68,8 +68,9 @@ def check_system(suffix: str, matrix: Any, rhs: Any, columns: int) -> tuple[spar
     return checked, check_vector(f"b_{suffix}", rhs, checked.shape[0], f"row of A_{suffix}")
 
 
-def check_bounds(bounds: Any, count: int) -> tuple[Floats, Floats]:
+def check_bounds(bounds: Any, integer: Bools) -> tuple[Floats, Floats]:
     """Read bounds as `scipy.optimize.linprog` does: one pair or one per variable, None for no bound."""
+    count = len(integer)
     if bounds is None:
         bounds = (0, None)
     elif hasattr(bounds, "lb"):
@@ -83,7 +84,11 @@ def check_bounds(bounds: Any, count: int) -> tuple[Floats, Floats]:
     if wrong.any():
         at = int(np.argmax(wrong))
         raise InputError(f"bounds of x[{at}] are ({lower[at]}, {upper[at]}); expected lower ≤ upper")
-    return lower, upper
+    # HiGHS can miss the optimum when an integer variable has a fractional bound. Bounds with no whole
+    # number between them stay, and the solver finds the problem infeasible.
+    inner_lower, inner_upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+    rounded = integer & (inner_lower <= inner_upper)
+    return np.where(rounded, inner_lower, lower), np.where(rounded, inner_upper, upper)
 
 
 def check_integrality(integrality: Any, count: int) -> Bools:

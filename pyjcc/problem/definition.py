@@ -69,8 +69,8 @@ class Problem:
         self.curvatures, self.squared_forms = checks.split_into_squares(self.Q)
         self.A_ub, self.b_ub = checks.check_system("ub", A_ub, b_ub, count)
         self.A_eq, self.b_eq = checks.check_system("eq", A_eq, b_eq, count)
-        self.lower, self.upper = checks.check_bounds(bounds, count)
         self.integer = checks.check_integrality(integrality, count)
+        self.lower, self.upper = checks.check_bounds(bounds, self.integer)
         self.rows = chance_A if isinstance(chance_A, ChanceRows) else factor_rows(chance_A, chance_b, count)
         self.probabilities = checks.check_probabilities(probabilities, self.scenarios)
 

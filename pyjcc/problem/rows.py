@@ -82,6 +82,13 @@ class ChanceRows:
             rhs=self.rhs[index],
         )
 
+    def first_directions(self, rows: Ints) -> sparse.csr_array:
+        """â of rows of rank one, and zero for rows of rank zero."""
+        having = self.ranks[rows] > 0
+        chosen = self.directions[self.starts[rows[having]]]
+        pointers = chosen.indptr[np.concatenate([[0], having.cumsum()])]
+        return sparse.csr_array((chosen.data, chosen.indices, pointers), shape=(len(rows), self.base.shape[1]))
+
     def inequalities(self, rows: Ints, scenarios: Ints) -> tuple[sparse.csr_array, Floats]:
         """Return A and b of `A @ x ≤ b`, one inequality for each pair (rows[i], scenarios[i])."""
         ranks = self.ranks[rows]

@@ -1,7 +1,5 @@
-"""The row-hull method."""
+"""The row-hull method, which docs/row-hull.md explains and proves exact."""
 
-from pyjcc.methods.run import Run
+from pyjcc.methods.hull.method import solve_by_hull
 
-
-def solve_by_hull(run: Run) -> None:
-    raise NotImplementedError
+__all__ = ["solve_by_hull"]

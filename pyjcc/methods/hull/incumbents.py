@@ -1,0 +1,201 @@
+"""Good solutions: choose the scenarios to drop, solve the LP over the others, and improve the choice."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyjcc.arrays import Bools, Floats, Ints
+from pyjcc.engines import Outcome
+from pyjcc.methods.hull.base import BaseLp
+from pyjcc.methods.hull.watch import TOLERANCE, Watch
+from pyjcc.methods.hull.tune import T
+from pyjcc.methods.run import Run
+
+# The cost of a unit of violation, far above the prices of a scaled problem.
+_PENALTY = 1e5
+_ROUGH = 1e-4
+_SCENARIOS_PER_ROW = 3
+_ROWS_AT_ONCE = 60
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The optimum with some scenarios dropped. If the rest cannot all hold, `cost` includes penalties."""
+
+    cost: float
+    x: Floats
+    dropped: Bools
+    prices: Floats  # of each scenario
+    row_prices: Floats
+    slacks: Floats  # by how much each scenario is violated
+
+
+class Incumbents(BaseLp):
+    """Each scenario has one slack column, which is free if the scenario is dropped and dear if it is not.
+
+    The LP thus stays feasible, and one basis serves every choice.
+    """
+
+    def __init__(self, run: Run, watch: Watch) -> None:
+        super().__init__(run, watch, np.zeros(0, dtype=int))
+        self._weights, self._budget = self.problem.weights, self.problem.budget
+        self._slack_column = np.full(self.problem.scenarios, -1)
+        self._dropped = np.zeros(self.problem.scenarios, dtype=bool)
+        # The chance inequalities in the model: row, scenario, position, and the last solve that priced them.
+        self._pairs = np.zeros((4, 0), dtype=int)
+        self._solves = 0
+        self._tried: set[bytes] = set()
+        self.best: Trial | None = None
+
+    def dive(self) -> Trial | None:
+        """Drop the dearest scenarios, a few at a time. None if X is empty or the LP is unbounded."""
+        trial = self.evaluate(self._weights == 0, _ROUGH)
+        for steps_left in range(T.dive, 0, -1):
+            if trial is None:
+                break
+            room = self._budget - self._weights[trial.dropped].sum()
+            order = self._most_pressing(trial)
+            trial = self.evaluate(self._fill(trial.dropped, order[: math.ceil(room / steps_left)]), _ROUGH)
+        return trial
+
+    def _most_pressing(self, trial: Trial) -> Ints:
+        """Scenarios by their nearness to the rows that bind, weighted by those rows' prices."""
+        rows = np.flatnonzero(trial.row_prices > 1e-9)
+        pressure = np.zeros(self.problem.scenarios)
+        for block, excess in self.problem.rows.excess(trial.x, rows):
+            # In a Gaussian tail, the gain from dropping a scenario falls by e in about 0.4 deviations.
+            scale = 0.4 * excess.std(axis=1) + 1e-9
+            excess[:, trial.dropped] = -np.inf
+            excess -= excess.max(axis=1, keepdims=True)
+            pressure += (trial.row_prices[block] * scale) @ np.exp(excess / scale[:, None])
+        candidates = np.flatnonzero((pressure > 0) & ~trial.dropped)
+        return candidates[np.argsort(-pressure[candidates] / self._weights[candidates], kind="stable")]
+
+    def round(self, y: Floats) -> Trial | None:
+        """Drop the scenarios with the largest y. None if that choice has been tried."""
+        order = np.argsort(-y, kind="stable")[: np.count_nonzero(y > 1e-6)]
+        dropped = self._fill(self._weights == 0, order)
+        if (key := np.packbits(dropped).tobytes()) in self._tried:
+            return None
+        self._tried.add(key)
+        return self.evaluate(dropped)
+
+    def improve(self, trial: Trial, patience: int = 3) -> Trial:
+        """Swap a dropped scenario for a dear one while that helps."""
+        failures = 0
+        while failures < patience:
+            candidates = self._dearest(trial, self._budget)
+            if failures >= len(candidates):
+                break
+            swapped = self._swap(trial, candidates[failures])
+            if swapped is not None and swapped.cost < trial.cost - self.run.allowed_gap:
+                trial, failures = swapped, 0
+            else:
+                failures += 1
+        self._offer(trial, exact=True)
+        return trial
+
+    def evaluate(self, dropped: Bools, accuracy: float = 1e-6) -> Trial | None:
+        changed = np.flatnonzero((dropped != self._dropped) & (self._slack_column >= 0))
+        self.model.set_costs(self._slack_column[changed], np.where(dropped[changed], 0.0, _PENALTY))
+        self._dropped = dropped
+        self._forget_idle_rows()
+        while True:
+            found = self.solve_lp()
+            if found.outcome is Outcome.UNBOUNDED and self._add_tightest():
+                continue
+            if found.outcome is not Outcome.OPTIMAL:
+                return None
+            x = found.x[: self.problem.variables]
+            rows, excess = self.watch.chance_rows(x)
+            slacks = np.where(self._slack_column >= 0, found.x[self._slack_column], 0.0)
+            cut = self._add_worst(rows, np.where(dropped, -np.inf, excess - slacks))
+            cut |= self.separate_inequalities(x)
+            tolerance = max(accuracy * abs(found.objective + self.problem.constant), self.run.allowed_gap / 20)
+            if not (self.tangents.refine(found.x, tolerance, found.duals) or cut):
+                break
+        self._solves += 1
+        row, scenario, position, used = self._pairs
+        duals = -found.duals[position]
+        used[duals > 0] = self._solves
+        slacks = excess.max(axis=0, initial=0.0)
+        trial = Trial(
+            cost=self.problem.cost(x) + _PENALTY * slacks[~dropped & (slacks > TOLERANCE)].sum(),
+            x=x,
+            dropped=dropped & ((slacks > TOLERANCE) | (self._weights == 0)),
+            prices=np.bincount(scenario, duals, len(dropped)),
+            row_prices=np.bincount(row, duals, len(self.problem.rows)),
+            slacks=slacks,
+        )
+        self._offer(trial, exact=False)
+        return trial
+
+    def _offer(self, trial: Trial, exact: bool) -> None:
+        if self._weights[trial.slacks > TOLERANCE].sum() <= self._budget and self.run.offer(trial.x):
+            self.best = trial
+        if exact and self.best is trial and len(self.problem.curvatures):
+            self.evaluate(trial.dropped, accuracy=0.0)
+
+    def _swap(self, trial: Trial, newcomer: int) -> Trial | None:
+        dropped = trial.dropped.copy()
+        dropped[newcomer] = True
+        relaxed = self.evaluate(dropped)
+        if relaxed is None or self._weights[relaxed.dropped].sum() <= self._budget:
+            return relaxed
+        rows, excess = self.watch.chance_rows(relaxed.x)
+        prices = np.maximum(relaxed.row_prices, trial.row_prices)[rows]
+        harm = (prices + 0.05 * prices.max()) @ np.maximum(excess, 0.0)
+        harm[newcomer] = np.inf
+        members = np.flatnonzero(relaxed.dropped & (self._weights > 0))
+        order = members[np.argsort(-harm[members] / self._weights[members], kind="stable")]
+        return self.evaluate(self._fill(self._weights == 0, order))
+
+    def _dearest(self, trial: Trial, room: float) -> Ints:
+        candidates = np.flatnonzero((trial.prices > 1e-9) & ~trial.dropped & (self._weights <= room))
+        worth = trial.prices[candidates] * (1 + trial.slacks[candidates]) / self._weights[candidates]
+        return candidates[np.argsort(-worth, kind="stable")]
+
+    def _fill(self, dropped: Bools, order: Ints) -> Bools:
+        """Add scenarios in this order, as far as the budget allows."""
+        dropped, room = dropped.copy(), self._budget - self._weights[dropped].sum()
+        for scenario, weight in zip(order.tolist(), self._weights[order].tolist(), strict=True):
+            if weight <= room:
+                dropped[scenario], room = True, room - weight
+        return dropped
+
+    def _add_worst(self, rows: Ints, excess: Floats) -> bool:
+        """Add the worst scenarios of the worst rows, and the next few, which a drop would bring up."""
+        worst = excess.max(axis=1)
+        chosen = np.argsort(-worst)[: min(np.count_nonzero(worst > TOLERANCE), _ROWS_AT_ONCE)]
+        if not len(chosen):
+            return False
+        each = min(_SCENARIOS_PER_ROW if len(chosen) < 10 else 1, excess.shape[1])
+        scenarios = np.argpartition(-excess[chosen], each - 1, axis=1)[:, :each].ravel()
+        return self._add_pairs(np.repeat(rows[chosen], each), scenarios)
+
+    def _add_tightest(self) -> bool:
+        """With no point to separate, give each row the scenario that holds with the least right-hand side."""
+        limits = np.where(self._dropped, np.inf, self.problem.rows.rhs)
+        return self._add_pairs(np.arange(len(limits)), limits.argmin(axis=1))
+
+    def _add_pairs(self, rows: Ints, scenarios: Ints) -> bool:
+        count = self.problem.scenarios
+        fresh = ~np.isin(rows * count + scenarios, self._pairs[0] * count + self._pairs[1])
+        rows, scenarios = rows[fresh], scenarios[fresh]
+        if not len(rows):
+            return False
+        new = np.unique(scenarios[self._slack_column[scenarios] < 0])
+        costs = np.where(self._dropped[new], 0.0, _PENALTY)
+        self._slack_column[new] = self.model.add_columns(costs, np.zeros(len(new)), np.full(len(new), np.inf))
+        positions = self.add_chance_rows(rows, scenarios, self._slack_column[scenarios], np.ones(len(rows)))
+        self._pairs = np.hstack([self._pairs, [rows, scenarios, positions, np.full(len(rows), self._solves)]])
+        return True
+
+    def _forget_idle_rows(self) -> None:
+        idle = self._pairs[3] < self._solves - 10
+        if np.count_nonzero(idle) > max(100, len(idle) // 2):
+            deleted = self._pairs[2, idle]
+            self.model.delete_rows(deleted)
+            self._pairs = self._pairs[:, ~idle]
+            self._pairs[2] -= np.searchsorted(deleted, self._pairs[2])

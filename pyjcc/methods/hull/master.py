@@ -1,0 +1,231 @@
+"""The restricted master LP: which hulls, links and vertices it holds, and where."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Bools, Floats, Ints
+from pyjcc.methods.hull.base import BaseLp
+from pyjcc.methods.hull.pool import Pool, View
+from pyjcc.methods.hull.watch import Watch
+from pyjcc.methods.run import Run
+
+PENALTY = 1e4
+# A hull's weights add up to 1, whereas z and w have the size of a scaled row.
+_WEIGHT_PENALTY = 256.0
+
+
+@dataclass(frozen=True)
+class Vertices:
+    """Points (z, w) on edges of the pool, each for the chance row in one slot; slot −1 is a chain's origin."""
+
+    edge: Ints
+    slot: Ints
+    z: Floats
+    w: Floats
+
+    def __len__(self) -> int:
+        return len(self.edge)
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Vertices":
+        return Vertices(self.edge[chosen], self.slot[chosen], self.z[chosen], self.w[chosen])
+
+    def keys(self) -> list[tuple[int, int, float]]:
+        return list(zip(self.edge.tolist(), self.slot.tolist(), self.z.tolist(), strict=True))
+
+    @classmethod
+    def joined(cls, parts: list["Vertices"]) -> "Vertices":
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("edge", "slot", "z", "w")))
+
+
+class Master(BaseLp):
+    """Minimise the cost over X, subject to
+
+        Σ_s weight_s y_s ≤ budget
+        â_j·x = Σ_v λ_v z_v  and  a⁰_j·x ≤ Σ_v λ_v w_v    for the row j in each slot
+        Σ_v λ_v = 1                                       for each hull
+        Σ_{v violates s} λ_v ≤ y_s                        for each link of a hull to a scenario s
+
+    A link and its y enter with the first vertex that needs them. Penalty columns keep the LP feasible
+    while vertices are missing; they only relax it, so its bounds stay valid.
+    """
+
+    def __init__(self, run: Run, watch: Watch, inequalities: Ints, points: Floats | None) -> None:
+        super().__init__(run, watch, inequalities, points)
+        self.pool = Pool()
+        self.weights = self.problem.weights
+        nothing = np.zeros(0, dtype=int)
+        self.z_row, self.w_row, self.hull_row, self.link_row = nothing, nothing, nothing, nothing
+        self.y_column = np.full(self.problem.scenarios, -1)
+        self._y_bounds = np.array([np.zeros(self.problem.scenarios), np.ones(self.problem.scenarios)])
+        self.vertices = Vertices(nothing, nothing, np.zeros(0), np.zeros(0))
+        self.vertex_column, self.product_column = nothing, nothing
+        self.is_open = np.zeros(0, dtype=bool)
+        self.idle = nothing  # solves since each vertex was last of use
+        self.penalty_column, self._penalty_weight, self.penalty = nothing, np.zeros(0), PENALTY
+        self.budget_row = self._add_empty_rows(np.array([-np.inf]), np.array([self.problem.budget]))
+        self._add_penalties(self.budget_row, -1.0, _WEIGHT_PENALTY / 4)
+
+    def add_row_slots(self, rows: Ints, z_origin: Floats, w_origin: Floats) -> Ints:
+        """Give chance rows their slots, with z and w measured from an origin."""
+        chance, count = self.problem.rows, len(rows)
+        z_row = self.model.add_rows(chance.first_directions(rows), z_origin, z_origin)
+        w_row = self.model.add_rows(chance.base[rows], np.full(count, -np.inf), w_origin)
+        self._add_penalties(w_row, -1.0, 1.0)
+        return self._add_slots(z_row, w_row, chance.ranks[rows] > 0, np.full(count, -1))
+
+    def add_variable_slots(self, variables: Ints) -> Ints:
+        """Give variables their slots: z is the variable, and w a new column for its product with Ω."""
+        count = len(variables)
+        zeros, infinite = np.zeros(count), np.full(count, np.inf)
+        products = self.model.add_columns(zeros, -infinite, infinite)
+        z_row, w_row = (self.model.add_rows(self._picking(part, 1.0), zeros, zeros) for part in (variables, products))
+        return self._add_slots(z_row, w_row, np.ones(count, dtype=bool), products)
+
+    def add_chain_rows(self, base: sparse.csr_array, on_slots: sparse.csr_array, limits: Floats) -> None:
+        """Add `base @ x + on_slots @ w ≤ limits`, where w are the products in variables' slots."""
+        shape = len(limits), self.model.columns
+        products = sparse.csr_array((on_slots.data, self.product_column[on_slots.indices], on_slots.indptr), shape)
+        entries = sparse.csr_array((base.data, base.indices, base.indptr), shape) + products
+        self._add_penalties(self.model.add_rows(entries, np.full(len(limits), -np.inf), limits), -1.0, 1.0)
+
+    def add_big_m_rows(self, rows: Ints, scenarios: Ints, big_m: Floats) -> None:
+        self.require_y(scenarios)
+        self.add_chance_rows(rows, scenarios, self.y_column[scenarios], big_m)
+
+    def _add_slots(self, z_row: Ints, w_row: Ints, moving: Bools, products: Ints) -> Ints:
+        self.z_row, self.w_row = np.append(self.z_row, z_row), np.append(self.w_row, w_row)
+        self.product_column = np.append(self.product_column, products)
+        self._add_penalties(z_row[moving], -1.0, 1.0)
+        self._add_penalties(z_row[moving], 1.0, 1.0)
+        return np.arange(len(self.z_row) - len(z_row), len(self.z_row))
+
+    def _picking(self, columns: Ints, value: float) -> sparse.csr_array:
+        count = len(columns)
+        return sparse.csr_array((np.full(count, value), columns, np.arange(count + 1)), (count, self.model.columns))
+
+    def add_hull_rows(self) -> None:
+        """Follow the pool after it has grown."""
+        ones = np.ones(self.pool.hulls - len(self.hull_row))
+        rows = self._add_empty_rows(ones, ones)
+        self.hull_row = np.append(self.hull_row, rows)
+        self.link_row = np.append(self.link_row, np.full(len(self.pool.link_hull) - len(self.link_row), -1))
+        self._add_penalties(rows, 1.0, _WEIGHT_PENALTY)
+
+    def add_vertices(self, new: Vertices) -> bool:
+        """Add those that the LP does not have yet, and return whether there were any."""
+        known = set(self.vertices.keys())
+        new = new[np.array([key not in known for key in new.keys()], dtype=bool)]
+        if not (count := len(new)):
+            return False
+        owner, links = self.pool.links_of(new.edge)
+        self._add_links(np.unique(links[self.link_row[links] < 0]))
+        placed = np.flatnonzero(new.slot >= 0)
+        slots = new.slot[placed]
+        column = np.concatenate([np.arange(count), placed, placed, owner])
+        row = np.concatenate(
+            [self.hull_row[self.pool.hull[new.edge]], self.z_row[slots], self.w_row[slots], self.link_row[links]]
+        )
+        value = np.concatenate([np.ones(count), -new.z[placed], -new.w[placed], np.ones(len(links))])
+        order = np.argsort(column, kind="stable")
+        pointers = np.searchsorted(column[order], np.arange(count + 1))
+        entries = sparse.csc_array((value[order], row[order], pointers), shape=(self.model.rows, count))
+        columns = self.model.add_columns(np.zeros(count), np.zeros(count), np.full(count, np.inf), entries)
+        self.vertices = Vertices.joined([self.vertices, new])
+        self.vertex_column = np.append(self.vertex_column, columns)
+        self.is_open = np.append(self.is_open, np.ones(count, dtype=bool))
+        self.idle = np.append(self.idle, np.zeros(count, dtype=int))
+        return True
+
+    def allowed(self, view: View) -> Bools:
+        """Which of the LP's vertices lie in a region."""
+        edge, z = self.vertices.edge, self.vertices.z
+        hull = self.pool.hull[edge]
+        return view.is_alive[edge] & (view.z_lower[hull] <= z) & (z <= view.z_upper[hull])
+
+    def restrict(self, view: View) -> None:
+        """Set the LP's bounds to those of a region."""
+        region, allowed = view.region, self.allowed(view)
+        changed = np.flatnonzero(allowed != self.is_open)
+        self.is_open = allowed
+        bounds = np.array([np.zeros(len(self.weights)), np.ones(len(self.weights))])
+        bounds[0, list(region.dropped)] = 1.0
+        bounds[1, list(region.held)] = 0.0
+        self.require_y(np.array(region.dropped, dtype=int))
+        moved = np.flatnonzero((bounds != self._y_bounds).any(axis=0) & (self.y_column >= 0))
+        self._y_bounds = bounds
+        self.model.set_column_bounds(
+            np.concatenate([self.vertex_column[changed], self.y_column[moved]]),
+            np.concatenate([np.zeros(len(changed)), bounds[0, moved]]),
+            np.concatenate([np.where(allowed[changed], np.inf, 0.0), bounds[1, moved]]),
+        )
+
+    def require_y(self, scenarios: Ints) -> None:
+        new = np.unique(scenarios[self.y_column[scenarios] < 0])
+        if count := len(new):
+            rows = np.repeat(self.budget_row, count)
+            entries = sparse.csc_array((self.weights[new], rows, np.arange(count + 1)), (self.model.rows, count))
+            self.y_column[new] = self.model.add_columns(np.zeros(count), *self._y_bounds[:, new], entries)
+
+    def remove_vertices(self, unwanted: Bools) -> None:
+        """Delete vertices, and the links that only they needed."""
+        columns = self.vertex_column[unwanted]
+        self.model.delete_columns(columns)
+        self.vertices, self.idle = self.vertices[~unwanted], self.idle[~unwanted]
+        self.is_open = self.is_open[~unwanted]
+        self.vertex_column = _renumbered(self.vertex_column[~unwanted], columns)
+        self.y_column = _renumbered(self.y_column, columns)
+        self.penalty_column = _renumbered(self.penalty_column, columns)
+        self.product_column = _renumbered(self.product_column, columns)
+        self.tangents.renumber(columns)
+
+        unused = self.link_row >= 0
+        unused[self.pool.links_of(self.vertices.edge)[1]] = False
+        rows = np.sort(self.link_row[unused])
+        self.model.delete_rows(rows)
+        self.link_row[unused] = -1
+        for name in ("z_row", "w_row", "hull_row", "link_row"):
+            setattr(self, name, _renumbered(getattr(self, name), rows))
+
+    def compact(self, view: View) -> None:
+        """Forget for good what lies outside a region."""
+        self.remove_vertices(~self.allowed(view))
+        kept = self.vertices
+        self.vertices = Vertices(np.searchsorted(view.edges, kept.edge), kept.slot, kept.z, kept.w)
+        self.pool.keep(view.edges)
+
+    def infeasibility(self, solution: Floats) -> float:
+        return float(self._penalty_weight @ solution[self.penalty_column])
+
+    def raise_penalties(self) -> None:
+        self.penalty *= 16
+        self.model.set_costs(self.penalty_column, self.penalty * self._penalty_weight)
+
+    def set_true_costs(self, on: bool) -> None:
+        """Without them the LP minimises its penalties alone, which tests feasibility."""
+        columns, costs = self.tangents.cost_terms()
+        costs = np.concatenate([self.problem.c, costs])
+        self.model.set_costs(np.concatenate([np.arange(self.problem.variables), columns]), costs * on)
+
+    def _add_links(self, links: Ints) -> None:
+        if count := len(links):
+            scenarios = self.pool.link_scenario[links]
+            self.require_y(scenarios)
+            entries = self._picking(self.y_column[scenarios], -1.0)
+            self.link_row[links] = self.model.add_rows(entries, np.full(count, -np.inf), np.zeros(count))
+
+    def _add_empty_rows(self, lower: Floats, upper: Floats) -> Ints:
+        return self.model.add_rows(sparse.csr_array((len(lower), self.model.columns)), lower, upper)
+
+    def _add_penalties(self, rows: Ints, sign: float, weight: float) -> None:
+        count = len(rows)
+        entries = sparse.csc_array((np.full(count, sign), rows, np.arange(count + 1)), (self.model.rows, count))
+        cost = np.full(count, self.penalty * weight)
+        columns = self.model.add_columns(cost, np.zeros(count), np.full(count, np.inf), entries)
+        self.penalty_column = np.append(self.penalty_column, columns)
+        self._penalty_weight = np.append(self._penalty_weight, np.full(count, weight))
+
+
+def _renumbered(positions: Ints, deleted: Ints) -> Ints:
+    return positions - np.searchsorted(deleted, positions)

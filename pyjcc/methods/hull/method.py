@@ -1,0 +1,89 @@
+"""Sorts a problem's rows by what can be done with them, and starts the search that suits it."""
+
+import copy
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from pyjcc.arrays import Bools, Ints
+from pyjcc.exceptions import SolverError
+from pyjcc.methods.big_m import Formulation, Recipe, formulate, solve_by_big_m
+from pyjcc.methods.hull.domain import Domain
+from pyjcc.methods.hull.enumeration import enumerate_scenarios
+from pyjcc.methods.hull.hulls import Hulls
+from pyjcc.methods.hull.incumbents import Incumbents
+from pyjcc.methods.hull.loose import LooseRows
+from pyjcc.methods.hull.master import Master
+from pyjcc.methods.hull.relaxation import Relaxation
+from pyjcc.methods.hull.tree import Tree
+from pyjcc.methods.hull.tune import C, T
+from pyjcc.methods.hull.watch import Watch
+from pyjcc.methods.implied_bounds import MissingBound
+from pyjcc.methods.run import Run
+from pyjcc.problem import Problem
+
+_TIGHTENED = Recipe(cuts=True, iterations=1, screening=True)
+
+
+def solve_by_hull(run: Run) -> None:
+    """Use the hulls' own tree where it can do better than the solver's: on continuous x, with planar rows."""
+    problem = run.problem
+    try:
+        if not problem.integer.any() and (problem.rows.ranks <= 1).any():
+            # An unbounded relaxation, or an LP that the solver cannot finish, leaves the Big-M search to go on.
+            try:
+                _search_hulls(run)
+            except SolverError as e:
+                C["fail " + str(e)] += 1
+        if not run.closed:
+            C["bigm"] += 1
+            solve_by_big_m(run, _TIGHTENED)
+    except MissingBound:
+        C["enum"] += 1
+        enumerate_scenarios(run)
+
+
+def _search_hulls(run: Run) -> None:
+    problem, watch = run.problem, Watch(run.problem)
+    incumbents = Incumbents(run, watch)
+    trial = incumbents.dive()
+    if trial is None:
+        return
+    inequalities = np.flatnonzero(incumbents.has_inequality)
+    planar, domain = _planar_rows(run, problem, inequalities)
+    loose = LooseRows(np.zeros(0, dtype=int), np.zeros((0, 0)), np.zeros((0, 0), dtype=bool))
+    if not planar.all():
+        formulation = formulate(run, _TIGHTENED, np.flatnonzero(~planar))
+        problem = _with_cuts(problem, formulation)
+        # The cuts may have bounded z.
+        planar, domain = _planar_rows(run, problem, inequalities)
+        rows = np.flatnonzero(~planar)
+        loose, watch = LooseRows(rows, formulation.big_m[rows], formulation.kept[rows]), Watch(problem)
+    if not planar.any():
+        return
+
+    master = Master(run, watch, inequalities, (problem.squared_forms @ trial.x)[None])
+    T.mm = master.model
+    hulls = Hulls(master, domain, planar)
+    binding = np.flatnonzero(trial.row_prices > 0)
+    hulls.enter(binding, trial.x, trial.dropped * 1.0, len(binding))
+    Tree(Relaxation(hulls, loose), incumbents).search()
+
+
+def _planar_rows(run: Run, problem: Problem, binding: Ints) -> tuple[Bools, Domain]:
+    """The rows of rank at most one whose z is bounded, and the set over which it is."""
+    low_rank = np.flatnonzero(problem.rows.ranks <= 1)
+    forms = problem.rows.first_directions(low_rank)
+    unsure = np.flatnonzero(~np.isfinite(problem.box_range(forms)).all(axis=0))
+    domain = Domain(run, problem, np.arange(len(problem.b_ub)) if len(unsure) else binding)
+    planar = problem.rows.ranks <= 1
+    planar[low_rank[unsure]] = np.isfinite(domain.ranges(forms[unsure])).all(axis=0)
+    return planar, domain
+
+
+def _with_cuts(problem: Problem, formulation: Formulation) -> Problem:
+    tightened = copy.copy(problem)
+    tightened.A_ub = sparse.vstack([problem.A_ub, formulation.cuts], format="csr")
+    tightened.b_ub = np.concatenate([problem.b_ub, formulation.cut_limits])
+    return tightened

@@ -1,0 +1,65 @@
+"""Narrows the ranges of z at the root, which is where most of the gap of a hull comes from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyjcc.engines import Outcome
+from pyjcc.methods.hull.pool import Region, View
+from pyjcc.methods.hull.pricing import Prices
+from pyjcc.methods.hull.relaxation import Relaxation, Relaxed
+from pyjcc.methods.hull.tune import T
+
+
+def shrink(relaxation: Relaxation, region: Region, relaxed: Relaxed, hulls: list[int]) -> Region:
+    """Push on each end of these hulls' ranges that the relaxation's solution leans on."""
+    pool, gap = relaxation.master.pool, relaxation.run.cutoff - relaxed.bound
+    for hull in hulls:
+        own = relaxed.support.slot == relaxation.hulls.slot[hull]
+        z = relaxed.support.z[own]
+        middle = relaxed.shares[own] @ z
+        for side in (1.0, -1.0):
+            view = View(pool, region)
+            if view.empty:
+                return region
+            width = side * (view.z_ranges()[int(side > 0)][hull] - middle)
+            if width > 1e-3 and (side * (z - middle)).max() > 0.1 * width:
+                region = _push(relaxation, view, hull, side * T.tilt * 4 * gap / width, gap)
+    return region
+
+
+def _push(relaxation: Relaxation, view: View, hull: int, reward: float, gap: float) -> Region:
+    """Solve with the cost `f(x) − reward·z`. Its bound B gives `reward·z ≤ cutoff − B` for any better solution.
+
+    Unlike maximising z below the cutoff, this starts near the current basis, and may stop at any time.
+    """
+    master, hulls, cutoff = relaxation.master, relaxation.hulls, relaxation.run.cutoff
+    variables = np.arange(master.problem.variables)
+    master.restrict(view)
+    master.model.set_costs(variables, master.problem.c - reward * master.problem.rows.row(hulls.row[hull]).directions[0])
+    best = None
+    for rounds_left in reversed(range(T.pmax)):
+        found = master.solve_lp()
+        if found.outcome is not Outcome.OPTIMAL:
+            break
+        prices = relaxation.price(view, found)
+        if best is None or prices.bound > best.bound:
+            best = prices
+        if prices.duals.value - best.bound < T.ptol * gap or not (rounds_left and relaxation.add_best_vertices(prices)):
+            break
+    master.model.set_costs(variables, master.problem.c)
+    if best is None:
+        return view.region
+
+    # With the reward moved into the price of z, the same duals are feasible for the true cost.
+    z_price = best.duals.z_price.copy()
+    z_price[hulls.slot[hull]] += reward
+    duals = replace(best.duals, z_price=z_price, value=best.duals.value + reward * hulls.z_origin[hull])
+    region = Prices(hulls, view, duals).survivors(cutoff)
+    limit = (cutoff - best.bound) / reward - hulls.z_origin[hull]
+    lower, upper = region.z_lower.copy(), region.z_upper.copy()
+    if reward > 0:
+        upper[hull] = min(upper[hull], limit)
+    else:
+        lower[hull] = max(lower[hull], limit)
+    return replace(region, z_lower=lower, z_upper=upper)

@@ -1,0 +1,44 @@
+"""Finds the constraints that a point violates, without looking at rows that are known to be far from it."""
+
+import numpy as np
+
+from pyjcc.arrays import Bools, Floats, Ints
+from pyjcc.problem import Problem
+
+# In scaled units; ten times tighter than the audit.
+TOLERANCE = 1e-6
+
+
+class Watch:
+    """A row's worst excess moves by at most `max|Ω|·|Δz| + Δw` from where it was last computed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        rows = problem.rows
+        self._owner = np.repeat(np.arange(len(rows)), rows.ranks)
+        self._reach = rows.factor_sizes[rows.factor_of]
+        self._seen_at = np.zeros(len(self._owner))
+        self._worst = -rows.rhs.min(axis=1)  # of Ω_s·z − b_s, at z = _seen_at
+
+    def chance_rows(self, x: Floats, among: Bools | None = None) -> tuple[Ints, Floats]:
+        """The rows that x violates in some scenario, and their (rows, S) excess."""
+        rows = self.problem.rows
+        terms = certain, uncertain = rows.terms(x)
+        drift = np.bincount(self._owner, self._reach * np.abs(uncertain - self._seen_at), len(rows))
+        suspect = certain + self._worst + drift > TOLERANCE
+        if among is not None:
+            suspect &= among
+        self._seen_at = np.where(suspect[self._owner], uncertain, self._seen_at)
+        found, excesses = [np.zeros(0, dtype=int)], [np.zeros((0, rows.scenarios))]
+        for block, excess in rows.excess_of(terms, np.flatnonzero(suspect)):
+            worst = excess.max(axis=1)
+            self._worst[block] = worst - certain[block]
+            found.append(block[worst > TOLERANCE])
+            excesses.append(excess[worst > TOLERANCE])
+        return np.concatenate(found), np.concatenate(excesses)
+
+    def inequalities(self, x: Floats) -> Ints:
+        """The rows of A_ub that x violates, the worst first."""
+        excess = self.problem.A_ub @ x - self.problem.b_ub
+        violated = np.flatnonzero(excess > TOLERANCE)
+        return violated[np.argsort(-excess[violated])]
