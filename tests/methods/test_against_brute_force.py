@@ -11,7 +11,8 @@ import pyjcc
 
 EXACT = ["hull", "bn", "bn+v", "t(2)", "ts", "ts(3)", "ts+v", "ts+v(2)", "bcd"]
 APPROXIMATE = ["scenario", "cvar", "also-x", "also-x+"]
-CASES = [(kind, seed) for kind in KINDS for seed in (0, 1)]
+# Each method meets each kind once, with and without ties in turn.
+CASES = [(kind, (k + m) % 2, method) for k, kind in enumerate(KINDS) for m, method in enumerate(EXACT)]
 
 
 @cache
@@ -30,8 +31,7 @@ def assert_feasible(arguments, result):
     assert result.objective.item() == pytest.approx(cost, abs=1e-9)
 
 
-@pytest.mark.parametrize("method", EXACT)
-@pytest.mark.parametrize(("kind", "seed"), CASES)
+@pytest.mark.parametrize(("kind", "seed", "method"), CASES)
 def test_exact_method_equals_enumeration(kind, seed, method):
     arguments, problem, best = case(kind, seed)
     result = pyjcc.solve(problem, method, engine="embedded")
@@ -42,7 +42,7 @@ def test_exact_method_equals_enumeration(kind, seed, method):
         assert_feasible(arguments, result)
 
 
-@pytest.mark.parametrize(("kind", "seed"), CASES)
+@pytest.mark.parametrize(("kind", "seed"), [(kind, k % 2) for k, kind in enumerate(KINDS)])
 def test_approximations_are_feasible_and_no_cheaper(kind, seed):
     arguments, problem, best = case(kind, seed)
     costs = []

@@ -125,7 +125,7 @@ def test_quantile_closures_converge_to_the_valid_inequalities(seed):
     cuts = np.c_[formulation.cuts.toarray(), -formulation.cut_limits]
     area = ConvexHull(polygon(np.vstack([box, cuts]), inside)).volume
 
-    # The cuts give the convex hull of the feasible region, a union of one polygon for each choice of scenarios.
+    # The cuts give the convex hull of the feasible region: one polygon for each choice of scenarios.
     choices = combinations(lines, count - allowed)
     feasible = np.vstack([polygon(np.vstack([box, *kept]), inside) for kept in choices])
     assert area == pytest.approx(ConvexHull(feasible).volume, abs=1e-8)

@@ -74,7 +74,7 @@ class _LeastSlack:
         overrun = (run.objective - t) / 10 if run.incumbent is not None else math.inf
         counted, total = np.ones(problem.scenarios, dtype=bool), math.inf
         while True:
-            found = self._minimise(problem.weights * counted, t, min(overrun, _PRECISION * abs(t) or overrun))
+            found = self._minimise(problem.weights * counted, t, overrun)
             if found.outcome is not Outcome.OPTIMAL:
                 return False
             needed = self._needed_slacks(found.x)
