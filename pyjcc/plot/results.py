@@ -26,7 +26,8 @@ from pyjcc.plot.style import (
 from pyjcc.problem import Problem
 from pyjcc.risk.statistics import check_count
 
-# A first bound or incumbent further than this from the last ones would flatten the rest of the picture.
+_CURVES = ("history_objective", "history_bound")
+# Costs further than this share from the last ones are left out of the picture.
 _WINDOW = 0.03
 
 
@@ -40,9 +41,7 @@ def progress(results: xr.Dataset | Iterable[xr.Dataset], *, ax: Axes | None = No
     ):
         raise InputError("results has no history; expected what solve() returns, or a list of such")
     ax = frame(ax, "Incumbent and bound", "wall time (s)", cost_label(listed[0]))
-    curves = [result[name].values for result in listed for name in ("history_objective", "history_bound")]
-    curves = [curve[np.isfinite(curve)] for curve in curves if np.isfinite(curve).any()]
-    if not curves:
+    if not any(result[name][-1].notnull() for result in listed for name in _CURVES):
         return say_empty(ax, "neither a solution nor a bound")
     for result in listed:
         method, seconds = method_of(result), result["history_seconds"].values
@@ -52,16 +51,29 @@ def progress(results: xr.Dataset | Iterable[xr.Dataset], *, ax: Axes | None = No
         )
         ax.step(seconds, result["history_bound"], linestyle="--", **look)
     ax.plot([], [], "--", color=colour(method) if len(listed) == 1 else GREY, label="lower bound")
-    last, values = np.array([curve[-1] for curve in curves]), np.concatenate(curves)
-    reach = _WINDOW * np.abs(last).max()
-    near = values[(values >= last.min() - reach) & (values <= last.max() + reach)]
-    if np.ptp(near) > 1e-4 * reach:
-        ax.set_ylim(near.min() - 0.08 * np.ptp(near), near.max() + 0.08 * np.ptp(near))
+    _zoom(ax, listed)
     ax.set_xlim(left=0)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(color=PALE, linewidth=0.5)
-    legend(ax)
+    legend(ax, columns=5)
     return ax
+
+
+def _zoom(ax: Axes, results: list[xr.Dataset]) -> None:
+    """The first bounds and incumbents are often so far out that they would flatten the rest."""
+    values, late, last = [], [], []
+    for result in results:
+        seconds = result["history_seconds"].values
+        settled = max(0, int(np.searchsorted(seconds, seconds[-1] / 4)) - 1)
+        for curve in (result[name].values for name in _CURVES):
+            values.extend(curve)
+            late.extend(curve[settled:])
+            last.append(curve[-1])
+    low, high = np.nanmin(last), np.nanmax(last)
+    reach = min(_WINDOW * max(abs(low), abs(high)), 4 * (np.nanmax(late) - np.nanmin(late)) or np.inf)
+    near = [value for value in values if low - reach <= value <= high + reach]
+    if (margin := 0.08 * np.ptp(near)) > 1e-8 * abs(high):
+        ax.set_ylim(min(near) - margin, max(near) + margin)
 
 
 def violations(problem: Problem, result: xr.Dataset, *, rows: int = 10, ax: Axes | None = None) -> Axes:
