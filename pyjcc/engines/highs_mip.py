@@ -27,6 +27,8 @@ from pyjcc.exceptions import SolverError
 
 # From this many coefficients on, a solve is long beside the start of a process.
 _PROCESS_SIZE = 20_000
+# The model is copied out in blocks of about this many coefficients, between which the run can stop.
+_BLOCK_SIZE = 1 << 20
 _POLL_SECONDS = 0.05
 # How long a stopped thread is waited for. It ends by itself at HiGHS's next callback.
 _GRACE_SECONDS = 1.0
@@ -63,7 +65,7 @@ def run_mip(highs: Any, clock: Clock, search: Search, threads: int) -> Solution:
             if search.on_bound is not None and math.isfinite(bound):
                 search.on_bound(bound)
 
-    with worker((_model_arrays(highs), options, search.start), reports):
+    with worker((_model_arrays(highs, clock), options, search.start), reports):
         while end is None and not clock.expired:
             with suppress(Empty):
                 receive(*reports.get(timeout=_POLL_SECONDS))
@@ -83,15 +85,16 @@ def _solution(end: tuple[Any, ...] | None, nodes: int, clock: Clock) -> Solution
     raise SolverError(f"HiGHS ended a MIP with '{status}'")
 
 
-def _model_arrays(highs: Any) -> tuple[Any, ...]:
-    """The arguments of `passModel`. These getters return arrays, where `getLp` would build lists."""
-    columns, rows, size = highs.getNumCol(), highs.getNumRow(), highs.getNumNz()
-    cost, lower, upper = highs.getCols(columns, np.arange(columns))[2:5]
-    row_lower, row_upper = highs.getRows(rows, np.arange(rows))[2:4]
-    entries = highs.getRowsEntries(rows, np.arange(rows))[1:]
-    integer = np.array([int(highs.getColIntegrality(column)[1]) for column in range(columns)], dtype=np.int32)
-    layout = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
-    return columns, rows, size, *layout, cost, lower, upper, row_lower, row_upper, *entries, integer
+def _model_arrays(highs: Any, clock: Clock) -> tuple[list[Any], Any, list[Any]]:
+    """The columns, their integrality, and blocks of rows. These getters give arrays; `getLp` gives lists."""
+    columns, rows = np.arange(highs.getNumCol()), np.arange(highs.getNumRow())
+    integer = np.array([int(highs.getColIntegrality(column)[1]) for column in columns], dtype=np.uint8)
+    blocks = []
+    for block in filter(len, np.array_split(rows, 1 + highs.getNumNz() // _BLOCK_SIZE)):
+        clock.check()
+        lower, upper, size = highs.getRows(len(block), block)[2:]
+        blocks.append((len(block), lower, upper, size, *highs.getRowsEntries(len(block), block)[1:]))
+    return highs.getCols(len(columns), columns)[2:5], integer, blocks
 
 
 @contextmanager

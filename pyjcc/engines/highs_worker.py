@@ -31,11 +31,20 @@ def search(
     report: Callable[[tuple[Any, ...]], object],
     stop: threading.Event,
 ) -> None:
-    """`model` holds the arguments of `Highs.passModel`."""
+    """`model` is the columns' costs and bounds, their integrality, and arguments for `Highs.addRows`."""
     highs: Any = highspy.Highs()
     for option, value in options.items():
         highs.setOptionValue(option, value)
-    if highs.passModel(*model) == highspy.HighsStatus.kError:
+    (cost, lower, upper), integer, blocks = model
+    columns = np.arange(len(cost))
+    statuses = [
+        highs.addVars(len(columns), lower, upper),
+        highs.changeColsCost(len(columns), columns, cost),
+        highs.changeColsIntegrality(len(columns), columns, integer),
+    ]
+    while blocks:
+        statuses.append(highs.addRows(*blocks.pop(0)))
+    if highspy.HighsStatus.kError in statuses:
         report(("end", "a refusal of the model", math.nan, math.nan, None))
         return
     last = None

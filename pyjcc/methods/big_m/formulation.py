@@ -14,7 +14,7 @@ from pyjcc.methods.run import Run
 from pyjcc.problem import Problem
 
 # Rows are written out in blocks of about this many coefficients, between which a run can stop.
-_BLOCK_SIZE = 1 << 22
+_BLOCK_SIZE = 1 << 20
 
 
 class Cuts(NamedTuple):
