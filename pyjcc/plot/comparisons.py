@@ -1,6 +1,7 @@
 """The methods of a study, side by side."""
 
 import os
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -51,7 +52,12 @@ def compare(study: Study, measure: str = "seconds", *, ax: Axes | None = None) -
         ax.plot(
             np.repeat(x, runs.sizes["seed"]), runs.values.ravel(), ".", color=colour(method), alpha=0.35, ms=4
         )
-        look = {"marker": marker(method), "color": colour(method), "linestyle": "", "markersize": 7}
+        look: dict[str, Any] = {
+            "marker": marker(method),
+            "color": colour(method),
+            "linestyle": "",
+            "markersize": 7,
+        }
         mean = runs.mean("seed").values
         ax.plot(x[~hollow], mean[~hollow], label=method, **look)
         ax.plot(x[hollow], mean[hollow], markerfacecolor="white", **look)

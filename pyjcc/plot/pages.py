@@ -25,7 +25,7 @@ def overview(problem: Problem, result: xr.Dataset) -> Figure:
     if not (isinstance(result, xr.Dataset) and "history_seconds" in result):
         raise InputError("result has no history; expected what solve() returns")
     figure = _page(height=8)
-    top, bottom = figure.subfigures(2, hspace=0.03)
+    top, bottom = figure.subfigures(2, squeeze=False, hspace=0.03).flat
     if isinstance(problem, OpfProblem):
         left, right = top.subplots(1, 2, width_ratios=(2, 1))
         dispatch(problem, result, units=32, ax=left)

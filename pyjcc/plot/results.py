@@ -61,7 +61,9 @@ def progress(results: xr.Dataset | Iterable[xr.Dataset], *, ax: Axes | None = No
 
 def _zoom(ax: Axes, results: list[xr.Dataset]) -> None:
     """The first bounds and incumbents are often so far out that they would flatten the rest."""
-    values, late, last = [], [], []
+    values: list[float] = []
+    late: list[float] = []
+    last: list[float] = []
     for result in results:
         seconds = result["history_seconds"].values
         settled = max(0, int(np.searchsorted(seconds, seconds[-1] / 4)) - 1)

@@ -6,7 +6,7 @@ import threading
 import uuid
 import warnings
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -68,7 +68,9 @@ def _local_cluster(cores: int) -> LocalCluster:
     )
 
 
-def run_orders(client: Client, orders: dict[Cell, Order], clock: Clock) -> Iterator[tuple[Cell, Record]]:
+def run_orders(
+    client: Client, orders: dict[Cell, Order], clock: Clock
+) -> Generator[tuple[Cell, Record], None, None]:
     """Start the runs in their order, each when cores are free for it, and yield each as it ends."""
     study = uuid.uuid4().hex
     waiting = deque(orders)

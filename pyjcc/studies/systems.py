@@ -98,11 +98,11 @@ def fingerprint(problem: Problem) -> float:
     rng = np.random.default_rng(0)
 
     def digest(values: Floats) -> float:
-        damped = np.arcsinh(np.nan_to_num(np.ravel(values).astype(float)))
+        damped = np.arcsinh(np.nan_to_num(np.ravel(values)))
         return float((damped * rng.uniform(1, 2, damped.size)).sum())
 
     probe = rng.uniform(1, 2, problem.variables)
-    parts = [
+    parts: list[Floats] = [
         np.array([problem.epsilon, problem.constant]),
         problem.c,
         problem.Q @ probe,
@@ -110,7 +110,7 @@ def fingerprint(problem: Problem) -> float:
         problem.A_eq @ probe - problem.b_eq,
         problem.lower,
         problem.upper,
-        problem.integer,
+        problem.integer.astype(float),
         problem.weights,
     ]
     return sum(map(digest, parts)) + sum(digest(excess) for _, excess in problem.rows.excess(probe))
