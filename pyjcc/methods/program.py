@@ -76,7 +76,7 @@ class Program:
         if not len(integers) or relaxed.outcome is Outcome.INFEASIBLE:
             return relaxed
         size = abs(relaxed.objective) if relaxed.outcome is Outcome.OPTIMAL else 0.0
-        search = Search(cost_tolerance(run, size), on_solution=on_solution)
+        search = Search(max(cost_tolerance(run, size), run.gap * size / 10), on_solution=on_solution)
         self.model.set_integer(integers, True)
         while self._extend(found := self.model.solve_mip(run.clock, search)):
             # A MIP is too dear to solve again for each handful of rows.

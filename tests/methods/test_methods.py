@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import pyjcc
 from pyjcc.clock import Clock, Stopped
+from pyjcc.engines import Outcome, Solution
 from pyjcc.engines.highs import HighsModel, highs_engine
 from pyjcc.methods.catalogue import find_method
 from pyjcc.methods.enforced import EnforcedScenarios
@@ -129,9 +130,10 @@ def test_each_approximation_improves_on_the_last():
     assert np.diff(costs).max() < -1e-3
 
 
-def test_parallel_separation_equals_serial():
+@pytest.mark.parametrize("method", ["bcd", "ts(2)"])
+def test_parallel_equals_serial(method):
     problem = pyjcc.Problem(**random_problem("mixed ranks", 1))
-    serial, parallel = (solve(problem, "bcd", threads=threads) for threads in (1, 3))
+    serial, parallel = (solve(problem, method, threads=threads) for threads in (1, 3))
     assert (serial.status, parallel.status) == ("optimal", "optimal")
     assert parallel.objective == pytest.approx(serial.objective.item(), abs=1e-7)
     assert parallel.root_bound == pytest.approx(serial.root_bound.item(), abs=1e-7)
@@ -161,6 +163,12 @@ def test_a_stop_in_the_search_leaves_the_measures_and_an_answer(method):
     assert run.unscaled(run.root_bound) == finished.root_bound
     assert 0 < run.constraints <= finished.constraints
     assert run.unscaled(run.bound) < finished.objective <= run.unscaled(run.objective) + 1e-9
+
+
+def test_a_solver_that_loses_a_known_solution_is_not_believed(monkeypatch):
+    monkeypatch.setattr(HighsModel, "solve_mip", lambda *_: Solution(Outcome.INFEASIBLE))
+    with pytest.warns(UserWarning, match="bound is above the cost of an audited solution"):
+        assert solve(pyjcc.Problem(**random_problem("low rank", 1)), "ts").status == "feasible"
 
 
 @pytest.mark.parametrize("seed", [1, 3, 5])

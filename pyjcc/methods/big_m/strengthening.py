@@ -8,6 +8,7 @@ from scipy import sparse
 from pyjcc.arrays import Floats, Ints
 from pyjcc.methods.big_m.formulation import Cuts, Formulation
 from pyjcc.methods.implied_bounds import implied_bounds, missing_bound, open_directions
+from pyjcc.methods.parallel import share_out
 from pyjcc.methods.program import Program
 from pyjcc.methods.region import maximise
 from pyjcc.methods.run import Run
@@ -29,13 +30,17 @@ def strengthen(run: Run, formulation: Formulation) -> Formulation:
     """
     rows, sizes = run.problem.rows, _row_sizes(run)
     big_m = formulation.big_m.copy()
-    region, _ = formulation.relaxation(run, priced=False)
-    for index in np.flatnonzero(formulation.kept.any(axis=1)):
-        if region.model.rows > _MIN_ROWS + _ROWS_PER_COLUMN * region.model.columns:
-            region, _ = formulation.relaxation(run, priced=False)
-        scenarios = np.flatnonzero(formulation.kept[index])
-        excess = largest_excess(region, rows.row(index), scenarios, _SLACK * sizes[index])
-        big_m[index, scenarios] = np.minimum(big_m[index, scenarios], excess)
+
+    def tighten(share: Ints) -> None:
+        region = None
+        for index in share:
+            if region is None or region.model.rows > _MIN_ROWS + _ROWS_PER_COLUMN * region.model.columns:
+                region, _ = formulation.relaxation(run, priced=False)
+            scenarios = np.flatnonzero(formulation.kept[index])
+            excess = largest_excess(region, rows.row(index), scenarios, _SLACK * sizes[index])
+            big_m[index, scenarios] = np.minimum(big_m[index, scenarios], excess)
+
+    share_out(run, tighten, np.flatnonzero(formulation.kept.any(axis=1)))
     first = np.isinf(formulation.big_m).all()
     kept = formulation.kept & (big_m > (_ZERO if first else -_SLACK) * sizes[:, None])
     big_m = np.where(kept, np.maximum(big_m, 0.0), np.minimum(big_m, 0.0))
