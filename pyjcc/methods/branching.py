@@ -44,6 +44,7 @@ class IndicatorSearch:
         self._program = Program(run, priced=False)
         self._y = self._program.add_indicators()
         self._program.inequalities.load_all()
+        self._definitions: list[tuple[Ints, sparse.csr_array]] = []
         self._started = False
         problem = run.problem
         # With integer variables these are MIPs themselves, and only worth it where a bound may be missing.
@@ -58,6 +59,16 @@ class IndicatorSearch:
 
     def add_rows(self, entries: sparse.csr_array, limits: Floats) -> None:
         self._program.add_rows(entries, limits)
+
+    def define(self, forms: sparse.csr_array) -> sparse.csr_array:
+        """Add columns that equal `forms @ x`, and return the matrix that picks them out of a solution."""
+        model, count = self._program.model, forms.shape[0]
+        columns = model.add_columns(np.zeros(count), *self._run.problem.box_range(forms))
+        self._definitions.append((columns, forms))
+        selection = self._program.selection(columns)
+        widened = sparse.csr_array((forms.data, forms.indices, forms.indptr), selection.shape)
+        model.add_rows(widened - selection, np.zeros(count), np.zeros(count))
+        return selection
 
     def start_from(self, root: Solution, y: Ints) -> None:
         """Take the linear relaxation's bound, and round its columns y for a first solution."""
@@ -158,6 +169,8 @@ class IndicatorSearch:
             return None
         start = np.zeros(self._program.model.columns)
         start[: run.problem.variables], start[self._y] = run.incumbent, run.audit.violated
+        for columns, forms in self._definitions:
+            start[columns] = forms @ run.incumbent
         if self._program.tangents is not None:
             self._program.tangents.complete(start)
         return start

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.methods.big_m.formulation import Formulation
-from pyjcc.methods.big_m.strengthening import strengthen, with_implied_bounds
+from pyjcc.methods.big_m.strengthening import strengthen, with_implied_bounds, without_spent_cuts
 from pyjcc.methods.big_m.valid_inequalities import valid_inequalities
 from pyjcc.methods.implied_bounds import MissingBound
 from pyjcc.methods.region import EmptyRegion
@@ -40,7 +40,7 @@ def formulate(run: Run, recipe: Recipe, rows: Ints | None = None) -> Formulation
     except EmptyRegion:
         # Any M is large enough for a problem without solutions, and the search will find it has none.
         formulation = replace(formulation, big_m=np.nan_to_num(formulation.big_m, posinf=0.0))
-    return formulation if recipe.screening else replace(formulation, kept=start.kept)
+    return without_spent_cuts(run, formulation) if recipe.screening else replace(formulation, kept=start.kept)
 
 
 def _first_iteration(run: Run, formulation: Formulation) -> Formulation:

@@ -89,6 +89,27 @@ def _support(region: Program, row: Row, slopes: Floats, enough: Floats) -> Float
     return chord
 
 
+def without_spent_cuts(run: Run, formulation: Formulation) -> Formulation:
+    """Remove the quantile cuts that only served to lower an M: with y ≤ 1, its row now implies them."""
+    rows, sizes = run.problem.rows, _row_sizes(run)
+    needed = np.ones(len(formulation.cut_limits), dtype=bool)
+    for index in np.flatnonzero((rows.ranks > 1) & formulation.kept.any(axis=1)):
+        run.clock.check()
+        row, kept = rows.row(index), formulation.kept[index]
+        coefficients = (row.base + row.factors @ row.directions + 0.0)[kept]
+        most = (row.rhs + formulation.big_m[index])[kept] - _ZERO * sizes[index]
+        implied = {direction.tobytes(): limit for direction, limit in zip(coefficients, most, strict=True)}
+        cuts = np.flatnonzero(formulation.cut_rows == index)
+        limits = [implied.get(direction.tobytes(), np.inf) for direction in formulation.cuts[cuts].toarray()]
+        needed[cuts] = formulation.cut_limits[cuts] < limits
+    return replace(
+        formulation,
+        cuts=formulation.cuts[np.flatnonzero(needed)],
+        cut_limits=formulation.cut_limits[needed],
+        cut_rows=formulation.cut_rows[needed],
+    )
+
+
 def with_implied_bounds(run: Run, formulation: Formulation, open_rows: Ints) -> Formulation:
     """Add cuts that bound the rows which are unbounded over X."""
     coefficients = {int(index): _extreme_coefficients(run.problem.rows.row(index)) for index in open_rows}
