@@ -32,6 +32,12 @@ _BLOCK_SIZE = 1 << 20
 _POLL_SECONDS = 0.05
 # How long a stopped thread is waited for. It ends by itself at HiGHS's next callback.
 _GRACE_SECONDS = 1.0
+# On a Big-M model that has a good start, these take most of the time and find little.
+_SUB_MIP_HEURISTICS = (
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 _Reports = SimpleQueue[tuple[Any, ...]]
 
@@ -48,6 +54,8 @@ def run_mip(highs: Any, clock: Clock, search: Search, threads: int) -> Solution:
         # As tight as the LP's own tolerance; the default, 1e-6, is felt at a relative gap of 1e-8.
         "mip_feasibility_tolerance": 1e-7,
     }
+    if search.start is not None:
+        options |= dict.fromkeys(_SUB_MIP_HEURISTICS, False)
     reports: _Reports = SimpleQueue()
     worker = _in_process if highs.getNumNz() >= _PROCESS_SIZE and sys.executable else _in_thread
     nodes, end = 0, None
