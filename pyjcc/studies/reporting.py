@@ -146,7 +146,7 @@ def _key(table: xr.Dataset) -> Iterator[str]:
         " of them. A #CON in per cent is a share of bn's. LR-GAP and cost increase need an optimum that some"
         f" method proved. A speed-up is the mean time of {baseline} divided by the method's, over the seeds"
         " that both ran. A run that met its time limit makes a figure a bound (≥, ≤), or unknown (?) if both"
-        " did."
+        f" did. {NOTHING} stands for no run, or no such figure."
     )
     if set(table["source"].values.tolist()) & set(PAPER_SYSTEMS):
         yield (
