@@ -8,9 +8,9 @@ violates the same lines, so these edges describe a row completely.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
-from pyjcc.arrays import Floats, Ints
+from pyjcc.arrays import Bools, Floats, Ints
 
 _SLABS = 16
 
@@ -19,18 +19,19 @@ _SLABS = 16
 class Edges:
     """Edge e is the part `[left[e], right[e]]` of the line at position `line[e]` of `lines`.
 
-    Bit i of `violated[e]` (little-endian, padded to whole 64-bit words) says that it violates `lines[i]`.
-    Neighbours in the list mostly differ by one bit.
+    `steps` is (edges, lines), and its rows up to e add up to ones at the lines that edge e violates.
+    Neighbours mostly differ by one line, so it has few entries however deep the edges are.
     """
 
     lines: Ints
     slopes: Floats  # of `lines`
     heights: Floats
+    span: tuple[float, float]
     line: Ints
     left: Floats
     right: Floats
     depth: Floats
-    violated: NDArray[np.uint8]
+    steps: sparse.csr_array
 
 
 def level(values: Floats, weights: Floats, budget: float) -> Floats:
@@ -83,40 +84,43 @@ def shallow_edges(
     lines = shallow_lines(slopes, heights, weights, budget, lower, upper)
     slopes, heights, weights, count = slopes[lines], heights[lines], weights[lines], len(lines)
     rise, tilt = heights - heights[:, None], slopes - slopes[:, None]
-    below_first = rise < tilt * lower
-    walker, crosser = np.nonzero(below_first != (rise < tilt * upper))
-    crossing = np.clip(rise[walker, crosser] / tilt[walker, crosser], lower, upper)
+    below_first, below_last = rise < tilt * lower, rise < tilt * upper
+    crosses = below_first != below_last
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossings = np.where(crosses, np.clip(rise / tilt, lower, upper), np.inf)
 
-    # An edge begins at each line's left end and at each crossing.
-    line = np.concatenate([np.arange(count), walker])
-    along = (crossing - lower) / (upper - lower) if len(crossing) else crossing
-    order = np.argsort(np.concatenate([2.0 * np.arange(count) - 0.5, 2.0 * walker + along]))
-    line, left = line[order], np.concatenate([np.full(count, lower), crossing])[order]
-    first = np.flatnonzero(order < count)
+    # An edge begins at each line's left end, and at each crossing. Here a line crosses itself first.
+    np.fill_diagonal(crossings, -np.inf)
+    sizes = 1 + crosses.sum(axis=1)
+    crosser = np.argsort(crossings, axis=1)[np.arange(count) < sizes[:, None]]
+    line, first = np.repeat(np.arange(count), sizes), sizes.cumsum() - sizes
+    left = np.maximum(crossings[line, crosser], lower)
     right = np.append(left[1:], upper)
     right[first[1:] - 1] = upper
-
-    change = np.where(below_first[walker, crosser], -weights[crosser], weights[crosser])
-    walked = np.concatenate([np.zeros(count), change])[order].cumsum()
+    signs = np.where(below_first[line, crosser], -1.0, 1.0)
+    signs[first] = 0.0
+    walked = (signs * weights[crosser]).cumsum()
     depth = walked + (below_first @ weights - walked[first])[line]
     kept = np.flatnonzero((depth <= budget) & ((right > left) | (upper == lower)))
 
-    flips = np.vstack([pack(np.eye(count, dtype=bool)), pack(np.zeros((1, count), dtype=bool))]).view(np.uint64)
-    flipped = np.bitwise_xor.accumulate(flips[np.concatenate([np.full(count, count), crosser])[order]])
-    line = line[kept]
-    violated = flipped[kept] ^ (pack(below_first).view(np.uint64) ^ flipped[first])[line]
-    return Edges(lines, slopes, heights, line, left[kept], right[kept], depth[kept], violated.view(np.uint8))
+    # The walk jumps from the right end of one line to the left end of the next.
+    jumps = below_first.astype(np.int8)
+    jumps[1:] -= below_last[:-1]
+    jumper, jumped = np.nonzero(jumps)
+    arrival = np.searchsorted(kept, np.concatenate([np.arange(len(line)), first[jumper]]))
+    entries = np.concatenate([signs, jumps[jumper, jumped]]), (arrival, np.concatenate([crosser, jumped]))
+    steps = sparse.csr_array(entries, shape=(len(kept) + 1, count))[:-1]
+    steps.eliminate_zeros()
+    return Edges(
+        lines, slopes, heights, (lower, upper), line[kept], left[kept], right[kept], depth[kept], steps
+    )
 
 
-def pack(flags: NDArray[np.bool_]) -> NDArray[np.uint8]:
-    """Rows of flags as rows of bits, in the layout of `Edges.violated`."""
-    packed = np.zeros((len(flags), 8 * (flags.shape[1] // 64 + 1)), dtype=np.uint8)
-    packed[:, : (flags.shape[1] + 7) // 8] = np.packbits(flags, axis=1, bitorder="little")
-    return packed
+def passes_below(rise: Floats, tilt: Floats, left: Floats, lower: Floats, upper: Floats) -> Bools:
+    """Whether the edge that begins at `left` violates a line whose height and slope exceed its own by these.
 
-
-def set_bits(packed: NDArray[np.uint8]) -> tuple[Ints, Ints]:
-    """The row and the position of every set bit, in order."""
-    rows, places = np.nonzero(packed)
-    which, bits = np.nonzero(np.unpackbits(packed[rows, places][:, None], axis=1, bitorder="little"))
-    return rows[which], 8 * places[which] + bits
+    It repeats the arithmetic of `shallow_edges` over `[lower, upper]`, so the two agree to the last bit.
+    """
+    below_first = rise < tilt * lower
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return below_first ^ ((below_first != (rise < tilt * upper)) & (rise / tilt <= left))

@@ -87,7 +87,9 @@ class ChanceRows:
         having = self.ranks[rows] > 0
         chosen = self.directions[self.starts[rows[having]]]
         pointers = chosen.indptr[np.concatenate([[0], having.cumsum()])]
-        return sparse.csr_array((chosen.data, chosen.indices, pointers), shape=(len(rows), self.base.shape[1]))
+        return sparse.csr_array(
+            (chosen.data, chosen.indices, pointers), shape=(len(rows), self.base.shape[1])
+        )
 
     def inequalities(self, rows: Ints, scenarios: Ints) -> tuple[sparse.csr_array, Floats]:
         """Return A and b of `A @ x ≤ b`, one inequality for each pair (rows[i], scenarios[i])."""

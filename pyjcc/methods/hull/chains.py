@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyjcc.arrays import Floats, Ints
-from pyjcc.geometry.arrangement import Edges, pack, waist
+from pyjcc.geometry.arrangement import waist
 from pyjcc.problem import Problem
 
 # In scaled units: lines that miss the point by more than this are not a pencil.
@@ -54,7 +54,11 @@ class Pencils:
         for index in np.flatnonzero(problem.b_eq != 0):
             entries = slice(*problem.A_eq.indptr[index : index + 2])
             variables, reach = problem.A_eq.indices[entries], problem.b_eq[index] / problem.A_eq.data[entries]
-            if (reach > 0).all() and (problem.lower[variables] >= 0).all() and (self._simplex_of[variables] < 0).all():
+            if (
+                (reach > 0).all()
+                and (problem.lower[variables] >= 0).all()
+                and (self._simplex_of[variables] < 0).all()
+            ):
                 self._simplex_of[variables], self._reach[variables] = index, reach
 
     def __getitem__(self, index: int) -> Pencil | None:
@@ -81,12 +85,3 @@ class Pencils:
         reach = self._reach[variables]
         factor = int(rows.factor_of[rows.starts[index]])
         return Pencil(factor, int(homes[0]), variables, reach, at_corners[used] / reach, float(limits.max()))
-
-
-def levels(omega: Floats, side: float, weights: Floats, budget: float) -> Edges:
-    """The levels k, from the top of the order (side +1) or its bottom (−1), as points of height `−side·Ω_k`."""
-    order = np.argsort(-side * omega, kind="stable")
-    depth = np.concatenate([[0.0], weights[order].cumsum()[:-1]])
-    order, depth = order[depth <= budget], depth[depth <= budget]
-    zeros, violated = np.zeros(len(order)), pack(np.tri(len(order), k=-1, dtype=bool))
-    return Edges(order, zeros, -side * omega[order], np.arange(len(order)), zeros, zeros, depth, violated)

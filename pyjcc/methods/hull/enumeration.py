@@ -18,7 +18,9 @@ def enumerate_scenarios(run: Run) -> None:
     """A node enforces some scenarios and has given up others. Its children decide on its worst violation."""
     problem, enforced, watch = run.problem, EnforcedScenarios(run), Watch(run.problem)
     weights, age = problem.weights, count(step=-1)
-    nodes: list[tuple[float, int, Bools, Bools]] = [(-math.inf, 0, np.zeros(len(weights), dtype=bool), weights == 0)]
+    nodes: list[tuple[float, int, Bools, Bools]] = [
+        (-math.inf, 0, np.zeros(len(weights), dtype=bool), weights == 0)
+    ]
     leaves = math.inf
     while nodes and nodes[0][0] < run.cutoff and not run.unbounded:
         bound, _, held, dropped = heapq.heappop(nodes)

@@ -5,10 +5,10 @@ from scipy import sparse
 
 from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.geometry.arrangement import level, shallow_edges
-from pyjcc.methods.hull.chains import Chain, Pencil, Pencils, levels
+from pyjcc.methods.hull.chains import Chain, Pencil, Pencils
 from pyjcc.methods.hull.domain import Domain
-from pyjcc.methods.hull.master import Master, Vertices
-from pyjcc.methods.hull.tune import C, T
+from pyjcc.methods.hull.master import Master
+from pyjcc.methods.hull.pool import Vertices
 
 # A new hull starts with its highest vertices in these directions; Ω has size 1 in a scaled problem.
 _FIRST_SLOPES = np.array([-100, -0.5, -0.2, 0, 0.2, 0.5, 100])
@@ -26,7 +26,6 @@ class Hulls:
         self.row: Ints = np.zeros(0, dtype=int)
         self.slot: Ints = np.zeros(0, dtype=int)
         self.z_origin = np.zeros(0)
-        self.nearness = np.zeros(0)  # by link: roughly, the room that its row gains if it is dropped
 
     def enter(self, rows: Ints, x: Floats, y: Floats, at_most: int) -> bool:
         """Bring in the pencils among these rows and the first few others, with vertices that suit x and y."""
@@ -51,6 +50,7 @@ class Hulls:
         for key, members in sides.items():
             self._enter_pencils(key, members)
         master.add_hull_rows()
+        master.y = y
         master.add_vertices(self._first_vertices(known_hulls, known_slots, y))
         return True
 
@@ -61,7 +61,6 @@ class Hulls:
 
     def _enter_planar(self, rows: Ints, x: Floats) -> None:
         problem = self._problem
-        C["entered"] += len(rows)
         self.absent[rows] = False
         weights, budget = problem.weights, problem.budget
         forms = problem.rows.first_directions(rows)
@@ -69,7 +68,7 @@ class Hulls:
         moving = np.flatnonzero(np.diff(forms.indptr))
         lower[moving], upper[moving] = self.domain.ranges(forms[moving])
         # Measured from a point among the vertices, they differ in their leading digits.
-        z_origin, w_origin, hulls = forms @ x, np.zeros(len(rows)), []
+        z_origin, w_origin = forms @ x, np.zeros(len(rows))
         for place, index in enumerate(rows):
             self.master.run.clock.check()
             row = problem.rows.row(index)
@@ -77,29 +76,31 @@ class Hulls:
             heights = row.rhs - slopes * z_origin[place]
             w_origin[place] = level(heights, weights, budget / 4)
             ends = lower[place] - z_origin[place], upper[place] - z_origin[place]
-            hulls.append(shallow_edges(slopes, heights - w_origin[place], weights, budget, *ends))
-            self._record_links(heights[hulls[-1].lines], heights.std())
-        for edges in hulls:
-            self.master.pool.add(edges)
+            edges = shallow_edges(slopes, heights - w_origin[place], weights, budget, *ends)
+            self.master.pool.add(edges, heights.std())
         self._record(rows, self.master.add_row_slots(rows, z_origin, w_origin), z_origin)
 
     def _enter_pencils(self, key: tuple[int, int, float], members: list[tuple[int, Pencil]]) -> None:
         master, problem = self.master, self._problem
         if key not in self._hull_of_chain:
             omega = problem.rows.factors[key[0]]
-            edges = levels(omega, key[2], problem.weights, problem.budget)
+            # Level k is the point of height −side·Ω_k among level lines.
+            edges = shallow_edges(
+                np.zeros(len(omega)), -key[2] * omega, problem.weights, problem.budget, 0.0, 0.0
+            )
             self._hull_of_chain[key] = master.pool.hulls
             self.chains[master.pool.hulls] = Chain(key[2], np.array([0]), np.zeros(1), np.array([-1]))
-            master.pool.add(edges)
+            master.pool.add(edges, omega.std())
             self._record(np.array([-1]), np.array([-1]), np.zeros(1))
-            self._record_links(edges.depth, omega.std())
         chain = self.chains[self._hull_of_chain[key]]
         rows, pencils = np.array([row for row, _ in members]), [pencil for _, pencil in members]
         variables = np.concatenate([pencil.variables for pencil in pencils])
         new, first = np.unique(variables, return_index=True)
         fresh = ~np.isin(new, chain.variables[1:])
         chain.variables = np.append(chain.variables, new[fresh])
-        chain.reach = np.append(chain.reach, np.concatenate([pencil.reach for pencil in pencils])[first[fresh]])
+        chain.reach = np.append(
+            chain.reach, np.concatenate([pencil.reach for pencil in pencils])[first[fresh]]
+        )
         chain.slots = np.append(chain.slots, master.add_variable_slots(new[fresh]))
         slot_of = np.zeros(problem.variables, dtype=int)
         slot_of[chain.variables[1:]] = chain.slots[1:]
@@ -111,14 +112,13 @@ class Hulls:
             ),
             shape=(len(rows), len(master.z_row)),
         )
-        master.add_chain_rows(problem.rows.base[rows], on_slots, np.array([pencil.limit for pencil in pencils]))
+        master.add_chain_rows(
+            problem.rows.base[rows], on_slots, np.array([pencil.limit for pencil in pencils])
+        )
 
     def _record(self, rows: Ints, slots: Ints, z_origin: Floats) -> None:
         self.row, self.slot = np.append(self.row, rows), np.append(self.slot, slots)
         self.z_origin = np.append(self.z_origin, z_origin)
-
-    def _record_links(self, heights: Floats, spread: float) -> None:
-        self.nearness = np.append(self.nearness, (spread + 1e-9) * (3.0 + heights.argsort().argsort()) ** -T.near)
 
     def _first_vertices(self, known_hulls: int, known_slots: int, y: Floats) -> Vertices:
         """The highest vertices among those that violate only scenarios which y has paid for."""
@@ -126,13 +126,20 @@ class Hulls:
         unpaid = pool.sum_over_links(1 - y[pool.link_scenario])
         starts = np.searchsorted(pool.hull, np.arange(pool.hulls + 1))
         parts = []
-        for hull in [*self.chains, *(hull for hull in range(known_hulls, pool.hulls) if hull not in self.chains)]:
+        for hull in [
+            *self.chains,
+            *(hull for hull in range(known_hulls, pool.hulls) if hull not in self.chains),
+        ]:
             edges = np.arange(starts[hull], starts[hull + 1])
             edges = edges[unpaid[edges] <= unpaid[edges].min() + 0.5]
             if hull in self.chains:
                 slots = self.chains[hull].slots
                 members = np.flatnonzero((slots >= known_slots) | (hull >= known_hulls))
-                parts.append(self.chain_vertices(hull, members, np.full(len(members), edges[-1])))
+                parts.append(
+                    self.chain_vertices(
+                        hull, members, np.full(len(members), edges[pool.depth[edges].argmax()])
+                    )
+                )
                 continue
             z, edges = np.concatenate([pool.left[edges], pool.right[edges]]), np.tile(edges, 2)
             w = pool.heights_at(edges, z)

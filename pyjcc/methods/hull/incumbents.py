@@ -9,12 +9,14 @@ from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.engines import Outcome
 from pyjcc.methods.hull.base import BaseLp
 from pyjcc.methods.hull.watch import TOLERANCE, Watch
-from pyjcc.methods.hull.tune import T
 from pyjcc.methods.run import Run
 
 # The cost of a unit of violation, far above the prices of a scaled problem.
 _PENALTY = 1e5
+_DIVE_STEPS = 5
+# The relative error allowed in a quadratic cost while scenarios are still being chosen.
 _ROUGH = 1e-4
+_FINE = 3e-6
 _SCENARIOS_PER_ROW = 3
 _ROWS_AT_ONCE = 60
 
@@ -49,26 +51,27 @@ class Incumbents(BaseLp):
         self.best: Trial | None = None
 
     def dive(self) -> Trial | None:
-        """Drop the dearest scenarios, a few at a time. None if X is empty or the LP is unbounded."""
+        """Drop the most pressing scenarios, in a few steps. None if X is empty or the LP is unbounded."""
         trial = self.evaluate(self._weights == 0, _ROUGH)
-        for steps_left in range(T.dive, 0, -1):
+        for steps_left in range(_DIVE_STEPS, 0, -1):
             if trial is None:
                 break
             room = self._budget - self._weights[trial.dropped].sum()
             order = self._most_pressing(trial)
             trial = self.evaluate(self._fill(trial.dropped, order[: math.ceil(room / steps_left)]), _ROUGH)
-        return trial
+        return self.improve(trial, patience=0) if trial else None
 
     def _most_pressing(self, trial: Trial) -> Ints:
-        """Scenarios by their nearness to the rows that bind, weighted by those rows' prices."""
+        """Scenarios by what their removal takes off a soft maximum of each binding row, at its price."""
         rows = np.flatnonzero(trial.row_prices > 1e-9)
         pressure = np.zeros(self.problem.scenarios)
         for block, excess in self.problem.rows.excess(trial.x, rows):
-            # In a Gaussian tail, the gain from dropping a scenario falls by e in about 0.4 deviations.
-            scale = 0.4 * excess.std(axis=1) + 1e-9
+            scale = 0.25 * excess.std(axis=1) + 1e-9
             excess[:, trial.dropped] = -np.inf
             excess -= excess.max(axis=1, keepdims=True)
-            pressure += (trial.row_prices[block] * scale) @ np.exp(excess / scale[:, None])
+            shares = np.exp(excess / scale[:, None])
+            gains = -np.log1p(-shares / (shares.sum(axis=1, keepdims=True) + 1e-9))
+            pressure += (trial.row_prices[block] * scale) @ gains
         candidates = np.flatnonzero((pressure > 0) & ~trial.dropped)
         return candidates[np.argsort(-pressure[candidates] / self._weights[candidates], kind="stable")]
 
@@ -82,21 +85,26 @@ class Incumbents(BaseLp):
         return self.evaluate(dropped)
 
     def improve(self, trial: Trial, patience: int = 3) -> Trial:
-        """Swap a dropped scenario for a dear one while that helps."""
-        failures = 0
-        while failures < patience:
-            candidates = self._dearest(trial, self._budget)
-            if failures >= len(candidates):
+        """Swap dropped scenarios for pressing ones while that helps: many at once, then fewer, then one."""
+        size, failures = int(self._budget / 8), 0
+        while size > 1 or failures < patience:
+            if size > 1:
+                newcomers = self._most_pressing(trial)[:size]
+            else:
+                newcomers = self._dearest(trial)[failures : failures + 1]
+            if not len(newcomers):
                 break
-            swapped = self._swap(trial, candidates[failures])
-            if swapped is not None and swapped.cost < trial.cost - self.run.allowed_gap:
+            swapped = self._swap(trial, newcomers)
+            if swapped is not None and swapped.cost < trial.cost - self.run.allowed_gap / 100:
                 trial, failures = swapped, 0
+            elif size > 1:
+                size //= 2
             else:
                 failures += 1
-        self._offer(trial, exact=True)
+        self._offer(trial, exact=patience > 0)
         return trial
 
-    def evaluate(self, dropped: Bools, accuracy: float = 1e-6) -> Trial | None:
+    def evaluate(self, dropped: Bools, accuracy: float = _FINE) -> Trial | None:
         changed = np.flatnonzero((dropped != self._dropped) & (self._slack_column >= 0))
         self.model.set_costs(self._slack_column[changed], np.where(dropped[changed], 0.0, _PENALTY))
         self._dropped = dropped
@@ -112,7 +120,9 @@ class Incumbents(BaseLp):
             slacks = np.where(self._slack_column >= 0, found.x[self._slack_column], 0.0)
             cut = self._add_worst(rows, np.where(dropped, -np.inf, excess - slacks))
             cut |= self.separate_inequalities(x)
-            tolerance = max(accuracy * abs(found.objective + self.problem.constant), self.run.allowed_gap / 20)
+            tolerance = max(
+                accuracy * abs(found.objective + self.problem.constant), self.run.allowed_gap / 20
+            )
             if not (self.tangents.refine(found.x, tolerance, found.duals) or cut):
                 break
         self._solves += 1
@@ -137,22 +147,22 @@ class Incumbents(BaseLp):
         if exact and self.best is trial and len(self.problem.curvatures):
             self.evaluate(trial.dropped, accuracy=0.0)
 
-    def _swap(self, trial: Trial, newcomer: int) -> Trial | None:
+    def _swap(self, trial: Trial, newcomers: Ints) -> Trial | None:
         dropped = trial.dropped.copy()
-        dropped[newcomer] = True
+        dropped[newcomers] = True
         relaxed = self.evaluate(dropped)
         if relaxed is None or self._weights[relaxed.dropped].sum() <= self._budget:
             return relaxed
         rows, excess = self.watch.chance_rows(relaxed.x)
         prices = np.maximum(relaxed.row_prices, trial.row_prices)[rows]
-        harm = (prices + 0.05 * prices.max()) @ np.maximum(excess, 0.0)
-        harm[newcomer] = np.inf
+        harm = (prices + 0.05 * prices.max(initial=0.0)) @ np.maximum(excess, 0.0)
+        harm[newcomers] = np.inf
         members = np.flatnonzero(relaxed.dropped & (self._weights > 0))
         order = members[np.argsort(-harm[members] / self._weights[members], kind="stable")]
         return self.evaluate(self._fill(self._weights == 0, order))
 
-    def _dearest(self, trial: Trial, room: float) -> Ints:
-        candidates = np.flatnonzero((trial.prices > 1e-9) & ~trial.dropped & (self._weights <= room))
+    def _dearest(self, trial: Trial) -> Ints:
+        candidates = np.flatnonzero((trial.prices > 1e-9) & ~trial.dropped & (self._weights <= self._budget))
         worth = trial.prices[candidates] * (1 + trial.slacks[candidates]) / self._weights[candidates]
         return candidates[np.argsort(-worth, kind="stable")]
 

@@ -1,42 +1,18 @@
 """The restricted master LP: which hulls, links and vertices it holds, and where."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
 from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.methods.hull.base import BaseLp
-from pyjcc.methods.hull.pool import Pool, View
+from pyjcc.methods.hull.pool import Pool, Vertices, View
 from pyjcc.methods.hull.watch import Watch
 from pyjcc.methods.run import Run
 
-PENALTY = 1e4
+_PENALTY = 1e4
 # A hull's weights add up to 1, whereas z and w have the size of a scaled row.
 _WEIGHT_PENALTY = 256.0
-
-
-@dataclass(frozen=True)
-class Vertices:
-    """Points (z, w) on edges of the pool, each for the chance row in one slot; slot −1 is a chain's origin."""
-
-    edge: Ints
-    slot: Ints
-    z: Floats
-    w: Floats
-
-    def __len__(self) -> int:
-        return len(self.edge)
-
-    def __getitem__(self, chosen: Ints | Bools) -> "Vertices":
-        return Vertices(self.edge[chosen], self.slot[chosen], self.z[chosen], self.w[chosen])
-
-    def keys(self) -> list[tuple[int, int, float]]:
-        return list(zip(self.edge.tolist(), self.slot.tolist(), self.z.tolist(), strict=True))
-
-    @classmethod
-    def joined(cls, parts: list["Vertices"]) -> "Vertices":
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("edge", "slot", "z", "w")))
+_LINKS_AT_ONCE = 6  # of one scenario
 
 
 class Master(BaseLp):
@@ -47,8 +23,8 @@ class Master(BaseLp):
         Σ_v λ_v = 1                                       for each hull
         Σ_{v violates s} λ_v ≤ y_s                        for each link of a hull to a scenario s
 
-    A link and its y enter with the first vertex that needs them. Penalty columns keep the LP feasible
-    while vertices are missing; they only relax it, so its bounds stay valid.
+    Vertices, links and y enter as they are needed. Penalty columns keep the LP feasible while vertices are
+    missing. They and the missing links only relax it, so its bounds stay valid.
     """
 
     def __init__(self, run: Run, watch: Watch, inequalities: Ints, points: Floats | None) -> None:
@@ -61,9 +37,11 @@ class Master(BaseLp):
         self._y_bounds = np.array([np.zeros(self.problem.scenarios), np.ones(self.problem.scenarios)])
         self.vertices = Vertices(nothing, nothing, np.zeros(0), np.zeros(0))
         self.vertex_column, self.product_column = nothing, nothing
+        self._incidence = np.zeros((2, 0), dtype=int)  # pairs of a vertex and a link that it violates
+        self.y = np.zeros(self.problem.scenarios)  # of the last solution
         self.is_open = np.zeros(0, dtype=bool)
         self.idle = nothing  # solves since each vertex was last of use
-        self.penalty_column, self._penalty_weight, self.penalty = nothing, np.zeros(0), PENALTY
+        self.penalty_column, self._penalty_weight, self.penalty = nothing, np.zeros(0), _PENALTY
         self.budget_row = self._add_empty_rows(np.array([-np.inf]), np.array([self.problem.budget]))
         self._add_penalties(self.budget_row, -1.0, _WEIGHT_PENALTY / 4)
 
@@ -80,13 +58,17 @@ class Master(BaseLp):
         count = len(variables)
         zeros, infinite = np.zeros(count), np.full(count, np.inf)
         products = self.model.add_columns(zeros, -infinite, infinite)
-        z_row, w_row = (self.model.add_rows(self._picking(part, 1.0), zeros, zeros) for part in (variables, products))
+        z_row, w_row = (
+            self.model.add_rows(self._picking(part, 1.0), zeros, zeros) for part in (variables, products)
+        )
         return self._add_slots(z_row, w_row, np.ones(count, dtype=bool), products)
 
     def add_chain_rows(self, base: sparse.csr_array, on_slots: sparse.csr_array, limits: Floats) -> None:
         """Add `base @ x + on_slots @ w ≤ limits`, where w are the products in variables' slots."""
         shape = len(limits), self.model.columns
-        products = sparse.csr_array((on_slots.data, self.product_column[on_slots.indices], on_slots.indptr), shape)
+        products = sparse.csr_array(
+            (on_slots.data, self.product_column[on_slots.indices], on_slots.indptr), shape
+        )
         entries = sparse.csr_array((base.data, base.indices, base.indptr), shape) + products
         self._add_penalties(self.model.add_rows(entries, np.full(len(limits), -np.inf), limits), -1.0, 1.0)
 
@@ -103,7 +85,9 @@ class Master(BaseLp):
 
     def _picking(self, columns: Ints, value: float) -> sparse.csr_array:
         count = len(columns)
-        return sparse.csr_array((np.full(count, value), columns, np.arange(count + 1)), (count, self.model.columns))
+        return sparse.csr_array(
+            (np.full(count, value), columns, np.arange(count + 1)), (count, self.model.columns)
+        )
 
     def add_hull_rows(self) -> None:
         """Follow the pool after it has grown."""
@@ -115,22 +99,27 @@ class Master(BaseLp):
 
     def add_vertices(self, new: Vertices) -> bool:
         """Add those that the LP does not have yet, and return whether there were any."""
-        known = set(self.vertices.keys())
-        new = new[np.array([key not in known for key in new.keys()], dtype=bool)]
+        known = set(self.vertices.identities())
+        new = new[np.array([key not in known for key in new.identities()], dtype=bool)]
         if not (count := len(new)):
             return False
         owner, links = self.pool.links_of(new.edge)
-        self._add_links(np.unique(links[self.link_row[links] < 0]))
+        self._add_links(self._first_links(np.unique(links[self.link_row[links] < 0])))
+        self._incidence = np.hstack([self._incidence, [owner + len(self.vertices), links]])
+        owner, links = owner[self.link_row[links] >= 0], links[self.link_row[links] >= 0]
         placed = np.flatnonzero(new.slot >= 0)
         slots = new.slot[placed]
         column = np.concatenate([np.arange(count), placed, placed, owner])
         row = np.concatenate(
-            [self.hull_row[self.pool.hull[new.edge]], self.z_row[slots], self.w_row[slots], self.link_row[links]]
+            [
+                self.hull_row[self.pool.hull[new.edge]],
+                self.z_row[slots],
+                self.w_row[slots],
+                self.link_row[links],
+            ]
         )
         value = np.concatenate([np.ones(count), -new.z[placed], -new.w[placed], np.ones(len(links))])
-        order = np.argsort(column, kind="stable")
-        pointers = np.searchsorted(column[order], np.arange(count + 1))
-        entries = sparse.csc_array((value[order], row[order], pointers), shape=(self.model.rows, count))
+        entries = sparse.csc_array(_compressed(column, row, value, count), shape=(self.model.rows, count))
         columns = self.model.add_columns(np.zeros(count), np.zeros(count), np.full(count, np.inf), entries)
         self.vertices = Vertices.joined([self.vertices, new])
         self.vertex_column = np.append(self.vertex_column, columns)
@@ -165,7 +154,9 @@ class Master(BaseLp):
         new = np.unique(scenarios[self.y_column[scenarios] < 0])
         if count := len(new):
             rows = np.repeat(self.budget_row, count)
-            entries = sparse.csc_array((self.weights[new], rows, np.arange(count + 1)), (self.model.rows, count))
+            entries = sparse.csc_array(
+                (self.weights[new], rows, np.arange(count + 1)), (self.model.rows, count)
+            )
             self.y_column[new] = self.model.add_columns(np.zeros(count), *self._y_bounds[:, new], entries)
 
     def remove_vertices(self, unwanted: Bools) -> None:
@@ -181,7 +172,9 @@ class Master(BaseLp):
         self.tangents.renumber(columns)
 
         unused = self.link_row >= 0
-        unused[self.pool.links_of(self.vertices.edge)[1]] = False
+        self._incidence = self._incidence[:, ~unwanted[self._incidence[0]]]
+        self._incidence[0] = _renumbered(self._incidence[0], np.flatnonzero(unwanted))
+        unused[self._incidence[1]] = False
         rows = np.sort(self.link_row[unused])
         self.model.delete_rows(rows)
         self.link_row[unused] = -1
@@ -208,23 +201,66 @@ class Master(BaseLp):
         costs = np.concatenate([self.problem.c, costs])
         self.model.set_costs(np.concatenate([np.arange(self.problem.variables), columns]), costs * on)
 
+    def weight_beyond(self, solution: Floats) -> Floats:
+        """For each link, the sum of λ over the vertices that violate it."""
+        owner, links = self._incidence
+        return np.bincount(links, solution[self.vertex_column][owner], len(self.link_row))
+
+    def separate_links(self, solution: Floats) -> bool:
+        """Add links that a solution violates; of a scenario, at most as many as it has, so they double."""
+        beyond = self.weight_beyond(solution)
+        violated = np.flatnonzero((beyond > self.y[self.pool.link_scenario] + 1e-7) & (self.link_row < 0))
+        if len(violated):
+            self._add_links(self._nearest(violated, np.maximum(self._link_counts(), _LINKS_AT_ONCE)))
+        return len(violated) > 0
+
+    def _first_links(self, links: Ints) -> Ints:
+        """A scenario that is dropped anyway needs few links to keep it so, however many rows violate it."""
+        return self._nearest(links, np.where(self.y > 1 - 1e-6, 2 - self._link_counts(), _LINKS_AT_ONCE))
+
+    def _link_counts(self) -> Ints:
+        return np.bincount(self.pool.link_scenario[self.link_row >= 0], minlength=len(self.y))
+
+    def _nearest(self, links: Ints, quota: Ints) -> Ints:
+        """Up to `quota[s]` of each scenario's links: those whose rows have most to gain from it."""
+        links = links[np.lexsort((-self.pool.link_nearness[links], self.pool.link_scenario[links]))]
+        scenarios = self.pool.link_scenario[links]
+        return links[np.arange(len(links)) - np.searchsorted(scenarios, scenarios) < quota[scenarios]]
+
     def _add_links(self, links: Ints) -> None:
-        if count := len(links):
-            scenarios = self.pool.link_scenario[links]
-            self.require_y(scenarios)
-            entries = self._picking(self.y_column[scenarios], -1.0)
-            self.link_row[links] = self.model.add_rows(entries, np.full(count, -np.inf), np.zeros(count))
+        if not (count := len(links)):
+            return
+        scenarios = self.pool.link_scenario[links]
+        self.require_y(scenarios)
+        place = np.full(len(self.link_row), -1)
+        place[links] = np.arange(count)
+        owner, link = self._incidence[:, place[self._incidence[1]] >= 0]
+        entries = _compressed(
+            np.concatenate([np.arange(count), place[link]]),
+            np.concatenate([self.y_column[scenarios], self.vertex_column[owner]]),
+            np.concatenate([-np.ones(count), np.ones(len(owner))]),
+            count,
+        )
+        matrix = sparse.csr_array(entries, shape=(count, self.model.columns))
+        self.link_row[links] = self.model.add_rows(matrix, np.full(count, -np.inf), np.zeros(count))
 
     def _add_empty_rows(self, lower: Floats, upper: Floats) -> Ints:
         return self.model.add_rows(sparse.csr_array((len(lower), self.model.columns)), lower, upper)
 
     def _add_penalties(self, rows: Ints, sign: float, weight: float) -> None:
         count = len(rows)
-        entries = sparse.csc_array((np.full(count, sign), rows, np.arange(count + 1)), (self.model.rows, count))
+        entries = sparse.csc_array(
+            (np.full(count, sign), rows, np.arange(count + 1)), (self.model.rows, count)
+        )
         cost = np.full(count, self.penalty * weight)
         columns = self.model.add_columns(cost, np.zeros(count), np.full(count, np.inf), entries)
         self.penalty_column = np.append(self.penalty_column, columns)
         self._penalty_weight = np.append(self._penalty_weight, np.full(count, weight))
+
+
+def _compressed(major: Ints, minor: Ints, values: Floats, count: int) -> tuple[Floats, Ints, Ints]:
+    order = np.argsort(major, kind="stable")
+    return values[order], minor[order], np.searchsorted(major[order], np.arange(count + 1))
 
 
 def _renumbered(positions: Ints, deleted: Ints) -> Ints:

@@ -15,9 +15,8 @@ from pyjcc.methods.hull.hulls import Hulls
 from pyjcc.methods.hull.incumbents import Incumbents
 from pyjcc.methods.hull.loose import LooseRows
 from pyjcc.methods.hull.master import Master
-from pyjcc.methods.hull.relaxation import Relaxation
+from pyjcc.methods.hull.relaxation import Relaxation, UnboundedRelaxation
 from pyjcc.methods.hull.tree import Tree
-from pyjcc.methods.hull.tune import C, T
 from pyjcc.methods.hull.watch import Watch
 from pyjcc.methods.implied_bounds import MissingBound
 from pyjcc.methods.run import Run
@@ -27,20 +26,21 @@ _TIGHTENED = Recipe(cuts=True, iterations=1, screening=True)
 
 
 def solve_by_hull(run: Run) -> None:
-    """Use the hulls' own tree where it can do better than the solver's: on continuous x, with planar rows."""
+    """Use the hulls' own tree where it can do better than the solver's: on continuous x, with planar rows.
+
+    Whatever that leaves open, such as an unbounded relaxation, goes to the paper's tightened Big-M model.
+    """
     problem = run.problem
     try:
         if not problem.integer.any() and (problem.rows.ranks <= 1).any():
-            # An unbounded relaxation, or an LP that the solver cannot finish, leaves the Big-M search to go on.
             try:
-                _search_hulls(run)
-            except SolverError as e:
-                C["fail " + str(e)] += 1
+                with suppress(UnboundedRelaxation):
+                    _search_hulls(run)
+            except SolverError as failure:
+                run.notes.append(f"The Big-M search took over from the hulls, as {failure}.")
         if not run.closed:
-            C["bigm"] += 1
             solve_by_big_m(run, _TIGHTENED)
     except MissingBound:
-        C["enum"] += 1
         enumerate_scenarios(run)
 
 
@@ -64,7 +64,6 @@ def _search_hulls(run: Run) -> None:
         return
 
     master = Master(run, watch, inequalities, (problem.squared_forms @ trial.x)[None])
-    T.mm = master.model
     hulls = Hulls(master, domain, planar)
     binding = np.flatnonzero(trial.row_prices > 0)
     hulls.enter(binding, trial.x, trial.dropped * 1.0, len(binding))

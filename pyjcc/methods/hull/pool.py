@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyjcc.arrays import Bools, Floats, Ints
-from pyjcc.geometry.arrangement import Edges, set_bits
+from pyjcc.geometry.arrangement import Edges, passes_below
 
 
 class Pool:
@@ -16,13 +16,14 @@ class Pool:
     def __init__(self) -> None:
         nothing = np.zeros(0, dtype=int)
         self.first_link: Ints = np.zeros(1, dtype=int)
+        self._span = np.zeros((2, 0))
         self.link_hull: Ints = nothing
         self.link_scenario: Ints = nothing
         self.link_slope, self.link_height = np.zeros((2, 0))
+        self.link_nearness = np.zeros(0)  # roughly, the room that a hull gains if the line is dropped
         self.hull: Ints = nothing
         self.link: Ints = nothing  # the line that each edge lies on
         self.left, self.right, self.depth = np.zeros((3, 0))
-        self._violated: NDArray[np.uint8] = np.zeros((0, 8), dtype=np.uint8)
         # Row e is edge e's links minus those of edge e − 1, so a running sum prices every edge.
         self._steps = sparse.csr_array((0, 0))
 
@@ -33,28 +34,39 @@ class Pool:
     def hulls(self) -> int:
         return len(self.first_link) - 1
 
-    def add(self, edges: Edges) -> None:
+    def add(self, edges: Edges, spread: float) -> None:
+        """`spread` is the standard deviation of the heights of all the row's lines at z = 0."""
         hull, first, known = self.hulls, self.first_link[-1], len(self)
+        # The new hull's first edge takes back the links of the edge before it.
+        closed = self.links_of(np.arange(max(known - 1, 0), known))[1]
+        old, new = self._steps, edges.steps
+        self._steps = sparse.csr_array(
+            (
+                np.concatenate([old.data, -np.ones(len(closed)), new.data]),
+                np.concatenate([old.indices, closed, new.indices + first], dtype=np.int32),
+                np.concatenate([old.indptr, new.indptr[1:] + old.nnz + len(closed)], dtype=np.int32),
+            ),
+            shape=(known + len(edges.line), first + len(edges.lines)),
+        )
         self.first_link = np.append(self.first_link, first + len(edges.lines))
+        self._span = np.column_stack([self._span, edges.span])
         self.link_hull = np.append(self.link_hull, np.full(len(edges.lines), hull))
         self.link_scenario = np.append(self.link_scenario, edges.lines)
         self.link_slope = np.append(self.link_slope, edges.slopes)
         self.link_height = np.append(self.link_height, edges.heights)
+        nearness = (spread + 1e-9) * (3.0 + edges.heights.argsort().argsort()) ** -2
+        self.link_nearness = np.append(self.link_nearness, nearness)
         self.hull = np.append(self.hull, np.full(len(edges.line), hull))
         self.link = np.append(self.link, first + edges.line)
         self.left, self.right = np.append(self.left, edges.left), np.append(self.right, edges.right)
         self.depth = np.append(self.depth, edges.depth)
-        earlier = self._violated
-        self._violated = np.zeros((len(self), max(earlier.shape[1], edges.violated.shape[1])), dtype=np.uint8)
-        self._violated[:known, : earlier.shape[1]] = earlier
-        self._violated[known:, : edges.violated.shape[1]] = edges.violated
-        self._steps.resize((known, len(self.link_hull)))
-        self._steps = sparse.vstack([self._steps, self._differences(known)], format="csr")
 
     def keep(self, edges: Ints) -> None:
-        for name in ("hull", "link", "left", "right", "depth", "_violated"):
+        for name in ("hull", "link", "left", "right", "depth"):
             setattr(self, name, getattr(self, name)[edges])
-        self._steps = self._differences(0)
+        gather = np.concatenate([[0], edges + 1]).astype(np.int32)
+        entries = np.ones(gather[-1]), np.arange(gather[-1], dtype=np.int32), gather
+        self._steps = sparse.csr_array(entries, shape=(len(edges), self._steps.shape[0])) @ self._steps
 
     def heights_at(self, edges: Ints, z: Floats) -> Floats:
         return self.link_height[self.link[edges]] - self.link_slope[self.link[edges]] * z
@@ -69,30 +81,46 @@ class Pool:
 
     def links_of(self, edges: Ints) -> tuple[Ints, Ints]:
         """Pairs of a position in `edges` and a link that this edge violates."""
-        positions, lines = set_bits(self._violated[edges])
-        return positions, lines + self.first_link[self.hull[edges]][positions]
+        first = self.first_link[self.hull[edges]]
+        counts = self.first_link[self.hull[edges] + 1] - first
+        positions = np.repeat(np.arange(len(edges)), counts)
+        links = np.arange(len(positions)) + np.repeat(first - counts.cumsum() + counts, counts)
+        violated = self.violates(edges[positions], links)
+        return positions[violated], links[violated]
 
-    def violates(self, edges: Ints, link: int) -> Bools:
-        hull = self.link_hull[link]
-        line = link - self.first_link[hull]
-        return (self.hull[edges] == hull) & (self._violated[edges, line // 8] >> (line % 8) & 1 == 1)
+    def violates(self, edges: Ints, links: Ints | int) -> Bools:
+        """Whether each edge violates a link of its own hull."""
+        own, hull = self.link[edges], self.link_hull[links]
+        rise, tilt = (
+            self.link_height[links] - self.link_height[own],
+            self.link_slope[links] - self.link_slope[own],
+        )
+        return passes_below(rise, tilt, self.left[edges], self._span[0][hull], self._span[1][hull])
 
-    def _differences(self, first: int) -> sparse.csr_array:
-        """The rows of `_steps` from the first edge of a hull on."""
-        current, hull = self._violated[first:], self.hull[first:]
-        changed = current.copy()
-        changed[1:] ^= current[:-1]
-        # Bits are numbered within a hull, so its first edge takes back all links of the edge before it.
-        openers = np.flatnonzero(np.diff(hull, prepend=-1))
-        changed[openers] = current[openers]
-        edges, lines = set_bits(changed)
-        signs = 2.0 * (current[edges, lines // 8] >> (lines % 8) & 1) - 1.0
-        openers = openers[openers + first > 0]
-        closers, closed = self.links_of(openers + first - 1)
-        rows = np.concatenate([edges, openers[closers]])
-        links = np.concatenate([lines + self.first_link[hull[edges]], closed])
-        values = np.concatenate([signs, -np.ones(len(closed))])
-        return sparse.csr_array((values, (rows, links)), shape=(len(hull), len(self.link_hull)))
+
+@dataclass(frozen=True)
+class Vertices:
+    """Points (z, w) on edges of the pool, each for the chance row in one slot; slot −1 is a chain's origin."""
+
+    edge: Ints
+    slot: Ints
+    z: Floats
+    w: Floats
+
+    def __len__(self) -> int:
+        return len(self.edge)
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Vertices":
+        return Vertices(self.edge[chosen], self.slot[chosen], self.z[chosen], self.w[chosen])
+
+    def identities(self) -> list[tuple[int, int, float]]:
+        return list(zip(self.edge.tolist(), self.slot.tolist(), self.z.tolist(), strict=True))
+
+    @classmethod
+    def joined(cls, parts: list["Vertices"]) -> "Vertices":
+        return cls(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("edge", "slot", "z", "w"))
+        )
 
 
 @dataclass(frozen=True)
@@ -136,6 +164,9 @@ class View:
     def empty(self) -> bool:
         return not self.sizes.all()
 
+    def by_edge(self, by_hull: Floats) -> Floats:
+        return np.repeat(by_hull, self.sizes)
+
     def z_ranges(self) -> tuple[Floats, Floats]:
         firsts = self.starts[:-1]
         return np.minimum.reduceat(self.left, firsts), np.maximum.reduceat(self.right, firsts)
@@ -145,4 +176,6 @@ class View:
         alive = np.zeros(len(self.is_alive), dtype=bool)
         alive[self.edges[kept]] = True
         bits = np.packbits(alive)
-        return replace(self.region, alive=bits, known_edges=len(alive), z_lower=self.z_lower, z_upper=self.z_upper)
+        return replace(
+            self.region, alive=bits, known_edges=len(alive), z_lower=self.z_lower, z_upper=self.z_upper
+        )

@@ -10,13 +10,20 @@ from pyjcc.engines import Outcome, Solution
 from pyjcc.exceptions import SolverError
 from pyjcc.methods.hull.hulls import Hulls
 from pyjcc.methods.hull.loose import LooseRows
-from pyjcc.methods.hull.master import Vertices
-from pyjcc.methods.hull.pool import Region, View
+from pyjcc.methods.hull.pool import Region, Vertices, View
 from pyjcc.methods.hull.pricing import Duals, Prices, read_duals
-from pyjcc.methods.hull.tune import C, T
 from pyjcc.methods.hull.watch import TOLERANCE
 
+# A bound is good enough within this share of the room that is left below the cutoff.
+_ACCURACY = 0.2
+_ROOT_ACCURACY = 0.03
+_HULLS_AT_ONCE = 6
+_IDLE_SOLVES = 30
 _MAX_PENALTY = 1e11
+
+
+class UnboundedRelaxation(Exception):
+    """The master is unbounded with all its rows, so the problem is unbounded or infeasible."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Relaxed:
     y: Floats
     support: Vertices
     shares: Floats  # λ of the support
+    beyond: Floats  # the sum of λ beyond each link
     duals: Duals
     prices: Prices
 
@@ -64,14 +72,15 @@ class Relaxation:
             if best.bound >= run.cutoff:
                 return None
 
-            # The bound need only be accurate against the room that is left below the cutoff.
             value = prices.duals.value
-            room = run.cutoff - value if math.isfinite(run.cutoff) else 1e-3 * abs(value)
-            tolerance = max(T.tol * room, run.allowed_gap / 20)
+            tolerance = max(
+                (_ROOT_ACCURACY if is_root else _ACCURACY) * self.room(value), run.allowed_gap / 20
+            )
             x, shares = found.x[: master.problem.variables], found.x[master.vertex_column]
-            y = np.where(master.y_column >= 0, found.x[master.y_column], 0.0)
+            y = master.y
+            linked = master.separate_links(found.x)
             grown = master.tangents.refine(found.x, max(tolerance, (value - best.bound) / 2), found.duals)
-            if value - best.bound > tolerance and self.add_best_vertices(prices):
+            if (value - best.bound > tolerance and self.add_best_vertices(prices)) or linked:
                 continue
             if master.infeasibility(found.x) > 2 * TOLERANCE:
                 if self._is_infeasible(view):
@@ -83,23 +92,27 @@ class Relaxation:
                 view, best = View(master.pool, region), None
             elif not grown:
                 used = shares > 1e-9
-                return Relaxed(value, x, y, master.vertices[used], shares[used], prices.duals, best)
+                beyond = master.weight_beyond(found.x)
+                return Relaxed(value, x, y, master.vertices[used], shares[used], beyond, prices.duals, best)
         return None
+
+    def room(self, cost: float) -> float:
+        """The distance to the cutoff, or a guess at it before there is one."""
+        return self.run.cutoff - cost if math.isfinite(self.run.cutoff) else 1.0 + 1e-3 * abs(cost)
 
     def price(self, view: View, found: Solution) -> Prices:
         master = self.master
-        C["lps"] += 1; C["rows"] += master.model.rows; C["cols"] += master.model.columns; C["edges"] += len(view.edges)
         of_use = master.is_open & (found.reduced_costs[master.vertex_column] <= 1e-6)
+        master.y = np.where(master.y_column >= 0, found.x[master.y_column], 0.0)
         master.idle = np.where(of_use, 0, master.idle + 1)
         return Prices(self.hulls, view, read_duals(self.hulls, found, view.region))
 
     def add_best_vertices(self, prices: Prices) -> bool:
-        return self.master.add_vertices(prices.best_vertices(np.minimum(T.frac * prices.least, -1e-6), T.each))
+        return self.master.add_vertices(prices.improving_vertices())
 
     def _is_infeasible(self, view: View) -> bool:
         """Minimise the penalties alone. Only a bound that covers the missing vertices is a proof."""
         master = self.master
-        C["phase1"] += 1
         if master.penalty > _MAX_PENALTY:
             raise SolverError("the relaxation is neither clearly feasible nor clearly infeasible")
         master.set_true_costs(False)
@@ -116,20 +129,19 @@ class Relaxation:
     def _replace_lost_vertices(self, view: View, parent: Duals) -> None:
         """Where a branch has removed a hull's cheapest vertices, add the next ones, at the parent's prices."""
         master, pool = self.master, self.master.pool
-        if len(parent.z_price) != len(master.z_row) + 1 or len(parent.hull_price) != pool.hulls or not T.seed:
+        if len(parent.z_price) != len(master.z_row) + 1 or len(parent.hull_price) != pool.hulls:
             return
-        vertices, hull = master.vertices, pool.hull[master.vertices.edge]
         lost = np.zeros(pool.hulls, dtype=bool)
-        lost[hull[~master.is_open & (master.idle == 0)]] = True
+        lost[pool.hull[master.vertices.edge[~master.is_open & (master.idle == 0)]]] = True
         prices = Prices(self.hulls, view, parent)
-        master.add_vertices(prices.best_vertices(np.where(lost, prices.least + T.seedroom * (self.run.cutoff - prices.bound), -np.inf), T.seed))
+        master.add_vertices(prices.cheap_vertices(lost, self.room(prices.bound)))
 
     def _separate_rows(self, x: Floats, y: Floats) -> bool:
         rows, excess = self.master.watch.chance_rows(x, self.hulls.absent)
         if not len(rows):
             return False
         unpaid = (np.where(excess > TOLERANCE, excess, 0.0) * np.where(y < 1 - 1e-9, 1 - y, 0.0)).max(axis=1)
-        return self.hulls.enter(rows[np.argsort(-unpaid)][: np.count_nonzero(unpaid)], x, y, T.rowsat)
+        return self.hulls.enter(rows[np.argsort(-unpaid)][: np.count_nonzero(unpaid)], x, y, _HULLS_AT_ONCE)
 
     def _enter_everything(self) -> None:
         """An unbounded LP has no point to separate."""
@@ -137,9 +149,9 @@ class Relaxation:
         x = np.clip(0.0, problem.lower, problem.upper)
         entered = self.hulls.enter(rows, x, np.zeros(problem.scenarios), len(rows))
         if not (entered or self.loose.enter_all(self.master)):
-            raise SolverError("the relaxation is unbounded")
+            raise UnboundedRelaxation
 
     def _forget_idle_vertices(self) -> None:
-        idle = self.master.idle > T.idle
+        idle = self.master.idle > _IDLE_SOLVES
         if np.count_nonzero(idle) > max(50, len(idle) // 4):
             self.master.remove_vertices(idle)

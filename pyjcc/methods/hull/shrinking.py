@@ -1,4 +1,4 @@
-"""Narrows the ranges of z at the root, which is where most of the gap of a hull comes from."""
+"""Narrows the ranges of z at the root. A hull that mixes vertices far apart in z gives a weak bound."""
 
 from dataclasses import replace
 
@@ -8,7 +8,25 @@ from pyjcc.engines import Outcome
 from pyjcc.methods.hull.pool import Region, View
 from pyjcc.methods.hull.pricing import Prices
 from pyjcc.methods.hull.relaxation import Relaxation, Relaxed
-from pyjcc.methods.hull.tune import T
+
+# Shares of the gap: the stake for which a hull is shrunk, and the accuracy of a push.
+_LEAST_STAKE = 0.03
+_ACCURACY = 0.2
+# A push rewards the way to the end of the range with this many gaps.
+_FORCE = 4.0
+_MAX_SOLVES = 4
+
+
+def worth_shrinking(relaxation: Relaxation, relaxed: Relaxed) -> list[int]:
+    """The hulls that mix vertices far apart in z, at a high price for w; the worst first."""
+    hulls, shares, z = relaxation.master.pool.hulls, relaxed.shares, relaxed.support.z
+    hull = relaxation.master.pool.hull[relaxed.support.edge]
+    distance = np.abs(z - np.bincount(hull, shares * z, hulls)[hull])
+    stake = (
+        relaxed.duals.pressure * np.bincount(hull, shares * distance, hulls) * (relaxation.hulls.slot >= 0)
+    )
+    least = _LEAST_STAKE * max(stake.max(initial=0.0), relaxation.room(relaxed.bound))
+    return np.argsort(-stake)[: np.count_nonzero(stake > least)].tolist()
 
 
 def shrink(relaxation: Relaxation, region: Region, relaxed: Relaxed, hulls: list[int]) -> Region:
@@ -24,7 +42,7 @@ def shrink(relaxation: Relaxation, region: Region, relaxed: Relaxed, hulls: list
                 return region
             width = side * (view.z_ranges()[int(side > 0)][hull] - middle)
             if width > 1e-3 and (side * (z - middle)).max() > 0.1 * width:
-                region = _push(relaxation, view, hull, side * T.tilt * 4 * gap / width, gap)
+                region = _push(relaxation, view, hull, side * _FORCE * gap / width, gap)
     return region
 
 
@@ -36,16 +54,24 @@ def _push(relaxation: Relaxation, view: View, hull: int, reward: float, gap: flo
     master, hulls, cutoff = relaxation.master, relaxation.hulls, relaxation.run.cutoff
     variables = np.arange(master.problem.variables)
     master.restrict(view)
-    master.model.set_costs(variables, master.problem.c - reward * master.problem.rows.row(hulls.row[hull]).directions[0])
+    master.model.set_costs(
+        variables, master.problem.c - reward * master.problem.rows.row(hulls.row[hull]).directions[0]
+    )
     best = None
-    for rounds_left in reversed(range(T.pmax)):
+    for rounds_left in reversed(range(_MAX_SOLVES)):
         found = master.solve_lp()
         if found.outcome is not Outcome.OPTIMAL:
             break
         prices = relaxation.price(view, found)
         if best is None or prices.bound > best.bound:
             best = prices
-        if prices.duals.value - best.bound < T.ptol * gap or not (rounds_left and relaxation.add_best_vertices(prices)):
+        if not rounds_left:
+            break
+        grown = master.separate_links(found.x)
+        if not (
+            (prices.duals.value - best.bound > _ACCURACY * gap and relaxation.add_best_vertices(prices))
+            or grown
+        ):
             break
     master.model.set_costs(variables, master.problem.c)
     if best is None:
