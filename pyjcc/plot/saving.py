@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from pyjcc.exceptions import InputError
@@ -20,3 +21,4 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
 def save_plot(figure: Figure, path: str | os.PathLike[str]) -> None:
     with atomic_write(path) as draft:
         figure.savefig(draft, dpi=150)
+    plt.close(figure)

@@ -33,6 +33,8 @@ from pyjcc.studies.systems import fingerprint
 from pyjcc.text import printable
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# A study that was killed cannot dismiss its runners from a cluster that lives on.
+_IDLE_SECONDS = 1800
 _MEASURED = ("status", "objective", "bound", "gap", "root_bound", "constraints", "nodes", "seconds")
 
 
@@ -122,9 +124,10 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     # The study has shown the warnings about the data, and those about an answer are in its record.
     warnings.simplefilter("ignore")
-    with suppress(BrokenPipeError):
+    with suppress(BrokenPipeError, queue.Empty):
         while True:
-            _send(_carry_out(orders.get()), replies)
+            _send(_carry_out(orders.get(timeout=_IDLE_SECONDS)), replies)
+    os._exit(0)
 
 
 def _carry_out(order: Order) -> Record | InputError:
