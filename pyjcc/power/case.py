@@ -108,7 +108,7 @@ def _numbers(source: str, name: str, value: Any) -> Floats:
 
 
 def _table(source: str, name: str, value: Any) -> Floats:
-    if name == "bus" and getattr(value, "shape", ()):
+    if name == "bus" and len(getattr(value, "shape", ())) > 0:
         check_count(f"{source}, buses", value.shape[0], MAX_BUSES)
     table = np.atleast_2d(_numbers(source, name, [] if value is None else value))
     if table.size == 0 and name in ("bus", "gen", "gencost"):
