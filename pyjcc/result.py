@@ -64,7 +64,7 @@ def to_dataset(run: Run, method: Method, stopped: bool) -> xr.Dataset:
             "engine": run.engine.name,
             "solver": run.engine.solver,
             "epsilon": problem.epsilon,
-            "notes": "\n".join(run.notes),
+            "notes": "\n".join(run.notes + ["pyjcc.diagnose(problem) says why."] * (status == "infeasible")),
             "pyjcc_version": __version__,
             **{f"{package}_version": version for package, version in run.engine.versions.items()},
         },

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from pyjcc.answers import check_problem
 from pyjcc.clock import Clock, Stopped
 from pyjcc.engines import choose_engine
 from pyjcc.exceptions import InputError, SolverError
@@ -41,8 +42,7 @@ def solve(
         progress: called whenever the bound or the incumbent improves, with an object that has
             `seconds`, `bound`, `objective`, `gap` and `nodes`.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem is a {type(problem).__name__}; expected a Problem, such as opf() returns")
+    check_problem(problem)
     check_settings(time_limit, gap, threads)
     chosen = find_method(method)
     backend = choose_engine(engine, solver, threads, chosen.prefers_jump)

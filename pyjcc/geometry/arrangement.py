@@ -69,7 +69,7 @@ def _slabs(slopes: Floats, heights: Floats, lower: float, upper: float) -> Float
         return np.array([lower, upper])
     centre, there = waist(slopes, heights)
     width = there.std() / slopes.std()
-    angles = np.linspace(*np.arctan2([lower - centre, upper - centre], width), _SLABS + 1)
+    angles = np.linspace(np.arctan2(lower - centre, width), np.arctan2(upper - centre, width), _SLABS + 1)
     return np.concatenate([[lower], np.clip(centre + width * np.tan(angles[1:-1]), lower, upper), [upper]])
 
 

@@ -73,7 +73,7 @@ class ChanceRows:
         )
         return abs(self.base) + gather @ abs(self.directions)
 
-    def row(self, index: int) -> Row:
+    def row(self, index: int | np.integer) -> Row:
         owned = range(self.starts[index], self.starts[index + 1])
         return Row(
             base=_dense_rows(self.base, range(index, index + 1))[0],

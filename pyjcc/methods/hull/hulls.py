@@ -22,7 +22,7 @@ class Hulls:
         self._pencil_sides: set[tuple[int, float]] = set()
         self.chains: dict[int, Chain] = {}  # by hull
         self.absent = planar.copy()
-        # By hull: its chance row and slot, or −1 for a chain, and the point that its (z, w) are measured from.
+        # By hull: its chance row and slot, or −1 for a chain, and the value that its z is measured from.
         self.row: Ints = np.zeros(0, dtype=int)
         self.slot: Ints = np.zeros(0, dtype=int)
         self.z_origin = np.zeros(0)

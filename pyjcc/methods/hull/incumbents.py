@@ -134,8 +134,8 @@ class Incumbents(BaseLp):
             cost=self.problem.cost(x) + _PENALTY * slacks[~dropped & (slacks > TOLERANCE)].sum(),
             x=x,
             dropped=dropped & ((slacks > TOLERANCE) | (self._weights == 0)),
-            prices=np.bincount(scenario, duals, len(dropped)),
-            row_prices=np.bincount(row, duals, len(self.problem.rows)),
+            prices=np.bincount(scenario, duals, len(dropped)).astype(float),
+            row_prices=np.bincount(row, duals, len(self.problem.rows)).astype(float),
             slacks=slacks,
         )
         self._offer(trial, exact=False)

@@ -157,7 +157,8 @@ class Master(BaseLp):
             entries = sparse.csc_array(
                 (self.weights[new], rows, np.arange(count + 1)), (self.model.rows, count)
             )
-            self.y_column[new] = self.model.add_columns(np.zeros(count), *self._y_bounds[:, new], entries)
+            lower, upper = self._y_bounds[:, new]
+            self.y_column[new] = self.model.add_columns(np.zeros(count), lower, upper, entries)
 
     def remove_vertices(self, unwanted: Bools) -> None:
         """Delete vertices, and the links that only they needed."""
@@ -204,7 +205,7 @@ class Master(BaseLp):
     def weight_beyond(self, solution: Floats) -> Floats:
         """For each link, the sum of λ over the vertices that violate it."""
         owner, links = self._incidence
-        return np.bincount(links, solution[self.vertex_column][owner], len(self.link_row))
+        return np.bincount(links, solution[self.vertex_column][owner], len(self.link_row)).astype(float)
 
     def separate_links(self, solution: Floats) -> bool:
         """Add links that a solution violates; of a scenario, at most as many as it has, so they double."""

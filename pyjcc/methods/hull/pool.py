@@ -100,7 +100,7 @@ class Pool:
 
 @dataclass(frozen=True)
 class Vertices:
-    """Points (z, w) on edges of the pool, each for the chance row in one slot; slot −1 is a chain's origin."""
+    """Points (z, w) on edges of the pool, each in one slot of the master; slot −1 is a chain's origin."""
 
     edge: Ints
     slot: Ints

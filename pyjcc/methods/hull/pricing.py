@@ -49,7 +49,7 @@ def read_duals(hulls: Hulls, found: Solution, region: Region) -> Duals:
     spare = np.maximum(spare - np.bincount(scenario, link_price, len(spare)), 0.0)
     spare[list(region.dropped)] = 0.0
     claim = (pressure[pool.link_hull] + 1e-9) * pool.link_nearness
-    link_price += spare[scenario] * claim / np.bincount(scenario, claim, len(spare))[scenario]
+    link_price = link_price + spare[scenario] * claim / np.bincount(scenario, claim, len(spare))[scenario]
     value = found.objective + master.problem.constant
     return Duals(value, z_price, w_price, duals[master.hull_row], link_price, pressure)
 

@@ -127,7 +127,7 @@ class Relaxation:
                 return proven
 
     def _replace_lost_vertices(self, view: View, parent: Duals) -> None:
-        """Where a branch has removed a hull's cheapest vertices, add the next ones, at the parent's prices."""
+        """Where a branch has removed a hull's cheapest vertices, add the next at the parent's prices."""
         master, pool = self.master, self.master.pool
         if len(parent.z_price) != len(master.z_row) + 1 or len(parent.hull_price) != pool.hulls:
             return

@@ -47,7 +47,7 @@ def shrink(relaxation: Relaxation, region: Region, relaxed: Relaxed, hulls: list
 
 
 def _push(relaxation: Relaxation, view: View, hull: int, reward: float, gap: float) -> Region:
-    """Solve with the cost `f(x) − reward·z`. Its bound B gives `reward·z ≤ cutoff − B` for any better solution.
+    """Solve with the cost `f(x) − reward·z`. Below the cutoff, its bound B gives `reward·z ≤ cutoff − B`.
 
     Unlike maximising z below the cutoff, this starts near the current basis, and may stop at any time.
     """

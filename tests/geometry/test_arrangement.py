@@ -1,0 +1,64 @@
+"""The edges of an arrangement against direct counts, on generic and on degenerate lines."""
+
+import numpy as np
+import pytest
+
+from pyjcc.geometry.arrangement import level, passes_below, shallow_edges
+
+KINDS = ["generic", "whole numbers", "concurrent", "parallel", "identical", "one z", "weighted"]
+
+
+def arrangement(kind, seed):
+    rng = np.random.default_rng([KINDS.index(kind), seed])
+    slopes, heights, weights, span = rng.normal(size=60), rng.normal(size=60), np.ones(60), (-2.0, 3.0)
+    if kind == "whole numbers":
+        slopes, heights = np.round(2 * slopes), np.round(2 * heights)
+    elif kind == "concurrent":
+        heights[:40] = 0.3 * slopes[:40] - 1.0
+    elif kind == "parallel":
+        slopes = np.sign(slopes)
+    elif kind == "identical":
+        slopes, heights = np.repeat(slopes[:20], 3), np.repeat(heights[:20], 3)
+    elif kind == "one z":
+        span = (0.5, 0.5)
+    elif kind == "weighted":
+        weights = rng.integers(0, 4, 60) / 1.5
+    return slopes, heights, weights, rng.integers(0, 12) + 0.25, span
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_shallow_point_is_under_an_edge_that_violates_the_same_lines(kind, seed):
+    slopes, heights, weights, budget, span = arrangement(kind, seed)
+    edges = shallow_edges(slopes, heights, weights, budget, *span)
+    violated = edges.steps.toarray().cumsum(axis=0)
+    assert set(np.unique(violated)) <= {0.0, 1.0}
+    assert violated @ weights[edges.lines] == pytest.approx(edges.depth)
+    for z in np.random.default_rng(seed).uniform(*span, 25):
+        at_z = heights - slopes * z
+        found = {
+            frozenset(edges.lines[violated[edge] == 1].tolist()): at_z[edges.lines[edges.line[edge]]]
+            for edge in np.flatnonzero((edges.left <= z) & (z <= edges.right))
+        }
+        expected = {
+            frozenset(np.flatnonzero(at_z < w).tolist()): w for w in at_z if weights[at_z < w].sum() <= budget
+        }
+        assert found == expected
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_edges_violations_can_be_recomputed_exactly(kind):
+    slopes, heights, weights, budget, span = arrangement(kind, 0)
+    edges = shallow_edges(slopes, heights, weights, budget, *span)
+    rise, tilt = (
+        edges.heights - edges.heights[edges.line, None],
+        edges.slopes - edges.slopes[edges.line, None],
+    )
+    recomputed = passes_below(rise, tilt, edges.left[:, None], *span)
+    assert np.array_equal(recomputed, edges.steps.toarray().cumsum(axis=0))
+
+
+def test_level_counts_weight():
+    values = np.array([4.0, 1.0, 3.0, 2.0])
+    assert level(values, np.ones(4), 2) == 3.0
+    assert level(values, np.array([0.5, 2.0, 1.0, 0.5]), 2.4) == 2.0
