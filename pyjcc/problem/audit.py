@@ -35,7 +35,9 @@ def audit(problem: Problem, x: Floats, usual_size: Floats | None = None) -> Audi
     strict, reported = _strict_tolerance(problem, terms), _reported_tolerance(problem, terms)
     exceeded = np.zeros(problem.scenarios, dtype=bool)
     violated = np.zeros(problem.scenarios, dtype=bool)
-    for block, excess in problem.rows.excess(x):
+    certain, uncertain = problem.rows.terms(x)
+    suspects = np.flatnonzero(certain + problem.rows.swing(uncertain) > problem.rows.least_rhs)
+    for block, excess in problem.rows.excess_of((certain, uncertain), suspects):
         touched = excess.max(axis=1) > strict[block]
         exceeded |= (excess[touched] > strict[block[touched], None]).any(axis=0)
         violated |= (excess[touched] > reported[block[touched], None]).any(axis=0)

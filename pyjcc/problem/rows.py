@@ -55,9 +55,18 @@ class ChanceRows:
         return np.diff(self.starts)
 
     @cached_property
+    def owners(self) -> Ints:
+        """The row of each direction."""
+        return np.repeat(np.arange(len(self)), self.ranks)
+
+    @cached_property
+    def least_rhs(self) -> Floats:
+        return self.rhs.min(axis=1)
+
+    @cached_property
     def rhs_sizes(self) -> Floats:
         """The largest |b_js| of each row."""
-        return np.maximum(self.rhs.max(axis=1), -self.rhs.min(axis=1))
+        return np.maximum(self.rhs.max(axis=1), -self.least_rhs)
 
     @cached_property
     def factor_sizes(self) -> Floats:
@@ -107,6 +116,11 @@ class ChanceRows:
     def terms(self, x: Floats) -> tuple[Floats, Floats]:
         """`w = a⁰·x` of each row, and `z = â·x` of each direction."""
         return self.base @ x, self.directions @ x
+
+    def swing(self, uncertain: Floats) -> Floats:
+        """A bound on each row's `|Ω_s·z|` over all scenarios, for the z of each direction."""
+        sizes = self.factor_sizes[self.factor_of] * np.abs(uncertain)
+        return np.bincount(self.owners, sizes, len(self)).astype(float)
 
     def excess_of(self, terms: tuple[Floats, Floats], chosen: Ints) -> Iterator[tuple[Ints, Floats]]:
         certain, uncertain = terms

@@ -48,7 +48,7 @@ class Incumbents(BaseLp):
         self._pairs = np.zeros((4, 0), dtype=int)
         self._solves = 0
         self._tried: set[bytes] = set()
-        self.best: Trial | None = None
+        self._best: Trial | None = None
 
     def dive(self) -> Trial | None:
         """Drop the most pressing scenarios, in a few steps. None if X is empty or the LP is unbounded."""
@@ -59,7 +59,7 @@ class Incumbents(BaseLp):
             room = self._budget - self._weights[trial.dropped].sum()
             order = self._most_pressing(trial)
             trial = self.evaluate(self._fill(trial.dropped, order[: math.ceil(room / steps_left)]), _ROUGH)
-        return self.improve(trial, patience=0) if trial else None
+        return self.improve(trial, patience=2) if trial else None
 
     def _most_pressing(self, trial: Trial) -> Ints:
         """Scenarios by what their removal takes off a soft maximum of each binding row, at its price."""
@@ -101,10 +101,12 @@ class Incumbents(BaseLp):
                 size //= 2
             else:
                 failures += 1
-        self._offer(trial, exact=patience > 0)
+        if trial is self._best and len(self.problem.curvatures):
+            self.evaluate(trial.dropped, accuracy=0.0)
         return trial
 
     def evaluate(self, dropped: Bools, accuracy: float = _FINE) -> Trial | None:
+        """Solve with these scenarios dropped, and offer the solution to the run."""
         changed = np.flatnonzero((dropped != self._dropped) & (self._slack_column >= 0))
         self.model.set_costs(self._slack_column[changed], np.where(dropped[changed], 0.0, _PENALTY))
         self._dropped = dropped
@@ -138,14 +140,9 @@ class Incumbents(BaseLp):
             row_prices=np.bincount(row, duals, len(self.problem.rows)).astype(float),
             slacks=slacks,
         )
-        self._offer(trial, exact=False)
+        if self._weights[slacks > TOLERANCE].sum() <= self._budget and self.run.offer(x):
+            self._best = trial
         return trial
-
-    def _offer(self, trial: Trial, exact: bool) -> None:
-        if self._weights[trial.slacks > TOLERANCE].sum() <= self._budget and self.run.offer(trial.x):
-            self.best = trial
-        if exact and self.best is trial and len(self.problem.curvatures):
-            self.evaluate(trial.dropped, accuracy=0.0)
 
     def _swap(self, trial: Trial, newcomers: Ints) -> Trial | None:
         dropped = trial.dropped.copy()

@@ -91,6 +91,7 @@ class Tree:
         halves = split(self._relaxation, relaxed)
         if halves is None:
             self._incumbents.evaluate(relaxed.y > 0.5, accuracy=0.0)
+            run.offer(relaxed.x)
         elif np.minimum(relaxed.y, 1 - relaxed.y).sum() < 1 or run.nodes % _ROUNDING_INTERVAL == 0:
             self._round(relaxed, insist=False)
         if run.cutoff < cutoff:

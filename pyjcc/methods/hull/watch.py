@@ -14,21 +14,17 @@ class Watch:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        rows = problem.rows
-        self._owner = np.repeat(np.arange(len(rows)), rows.ranks)
-        self._reach = rows.factor_sizes[rows.factor_of]
-        self._seen_at = np.zeros(len(self._owner))
-        self._worst = -rows.rhs.min(axis=1)  # of Ω_s·z − b_s, at z = _seen_at
+        self._seen_at = np.zeros(len(problem.rows.owners))
+        self._worst = -problem.rows.least_rhs  # of Ω_s·z − b_s, at z = _seen_at
 
     def chance_rows(self, x: Floats, among: Bools | None = None) -> tuple[Ints, Floats]:
         """The rows that x violates in some scenario, and their (rows, S) excess."""
         rows = self.problem.rows
         terms = certain, uncertain = rows.terms(x)
-        drift = np.bincount(self._owner, self._reach * np.abs(uncertain - self._seen_at), len(rows))
-        suspect = certain + self._worst + drift > TOLERANCE
+        suspect = certain + self._worst + rows.swing(uncertain - self._seen_at) > TOLERANCE
         if among is not None:
             suspect &= among
-        self._seen_at = np.where(suspect[self._owner], uncertain, self._seen_at)
+        self._seen_at = np.where(suspect[rows.owners], uncertain, self._seen_at)
         found, excesses = [np.zeros(0, dtype=int)], [np.zeros((0, rows.scenarios))]
         for block, excess in rows.excess_of(terms, np.flatnonzero(suspect)):
             worst = excess.max(axis=1)
