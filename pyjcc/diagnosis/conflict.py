@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from pyjcc.answers import count_violations
 from pyjcc.arrays import Bools, Ints
 from pyjcc.clock import Clock
 from pyjcc.diagnosis.feasibility import search_feasible
@@ -11,6 +12,7 @@ from pyjcc.problem import ChanceRows, Problem
 
 # One hard question may take this share of the time that is left.
 _TRIAL_SHARE = 0.25
+_ROWS_PER_ROUND = 4
 
 
 class Conflict:
@@ -49,10 +51,30 @@ class Conflict:
         ]
 
     def reduce_chance_rows(self, clock: Clock) -> None:
-        self._reduce(np.arange(self._ends[0]), clock)
+        self._gather(clock)
+        self._reduce(np.flatnonzero(self._kept[: self._ends[0]]), clock)
 
     def reduce_certain_limits(self, clock: Clock) -> None:
         self._reduce(self._ends[0] + np.flatnonzero(self._kept[self._ends[0] :]), clock)
+
+    def _gather(self, clock: Clock) -> None:
+        """Add the most violated chance rows, from none, until they conflict: few rows are quick to decide."""
+        chosen = self._kept.copy()
+        chance = chosen[: self._ends[0]]
+        chance[:] = False
+        while not clock.expired:
+            run = search_feasible(self._restricted(chosen), clock, 2 * _TRIAL_SHARE)
+            if run.incumbent is None:
+                if run.closed:
+                    self._kept = chosen
+                return
+            counts, _ = count_violations(self._problem, run.incumbent * run.scaling.columns)
+            missing = np.where(chance, 0, counts[:-1])
+            if not missing.any():
+                return
+            chance[np.argsort(-missing, kind="stable")[: min(_ROWS_PER_ROUND, np.count_nonzero(missing))]] = (
+                True
+            )
 
     def _reduce(self, group: Ints, clock: Clock, known_needed: bool = False) -> None:
         """Delete the whole group if the conflict survives that, and else try each half."""

@@ -50,9 +50,10 @@ class Threshold:
         open_steps = max(below, above, key=len)
         if not open_steps:
             return None
-        # A small ε is quicker to decide and the likelier answer, so at most double it.
-        doubled = 2 * open_steps.start + self._steps // self._problem.scenarios
-        return min(open_steps[len(open_steps) // 2], doubled)
+        if self._high == self._steps and not hard:
+            # A small ε is the likelier answer, so grow towards it.
+            return min(open_steps[len(open_steps) // 2], 4 * self._low)
+        return open_steps[len(open_steps) // 2]
 
     def _decide(self, step: int, clock: Clock) -> bool:
         problem = self._problem.with_epsilon(step / self._steps)

@@ -123,3 +123,13 @@ def test_bad_paths(result, tmp_path, name, message):
     (tmp_path / "folder.nc").mkdir()
     with pytest.raises(pyjcc.InputError, match=message):
         pyjcc.write_result(result, tmp_path / name)
+
+
+def test_a_stored_result_of_format_1_still_serves(problem, result):
+    stored = xr.load_dataset(Path(__file__).with_name("format_1.nc"))
+    assert stored.attrs["format_version"] == 1
+    assert set(stored.attrs) <= set(result.attrs)
+    for name, variable in stored.variables.items():
+        assert (variable.dims, variable.dtype.kind) == (result[name].dims, result[name].dtype.kind)
+    assert pyjcc.out_of_sample(problem, stored, problem)["violations"] == stored["violated"].sum() == 4
+    assert pyjcc.nodal_prices(problem, stored)["objective"] == pytest.approx(result["objective"].item())
