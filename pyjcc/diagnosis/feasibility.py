@@ -2,14 +2,18 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
+from pyjcc.arrays import Floats
 from pyjcc.clock import Clock, Stopped
+from pyjcc.engines import Outcome
 from pyjcc.engines.highs import highs_engine
 from pyjcc.exceptions import InputError, SolverError
+from pyjcc.methods.enforced import EnforcedScenarios
 from pyjcc.methods.hull import solve_by_hull
 from pyjcc.methods.run import Progress, Run
 from pyjcc.problem import Problem
@@ -40,6 +44,31 @@ def search_feasible(problem: Problem, clock: Clock, share: float) -> Run:
     with suppress(Stopped, SolverError, InputError):
         solve_by_hull(run)
     return run
+
+
+def lenient_points(problem: Problem, clock: Clock) -> Iterator[Floats]:
+    """Points that keep ever more scenarios, without a search tree.
+
+    Each round ranks the scenarios by how far the last point violates them, and enforces as many as it can.
+    """
+    run = Run(_without_cost(problem), highs_engine(threads=1), clock)
+    with suppress(Stopped, SolverError):
+        convex, order = EnforcedScenarios(run), np.arange(problem.scenarios)
+        kept, before, x = -1, -2, None
+        while kept > before:
+            before, too_many = kept, problem.scenarios + 1
+            while too_many - kept > 1:
+                count = (kept + too_many) // 2
+                found = convex.solve(np.argsort(order) < count)
+                if found.outcome is Outcome.OPTIMAL:
+                    kept, x = count, found.x[: problem.variables]
+                    yield np.clip(x * run.scaling.columns, problem.lower, problem.upper)
+                else:
+                    too_many = count
+            if x is None:
+                return
+            worst = [excess.max(axis=0) for _, excess in run.problem.rows.excess(x)]
+            order = np.argsort(np.max(worst, axis=0), kind="stable") if worst else order
 
 
 def _without_cost(problem: Problem) -> Problem:

@@ -2,13 +2,14 @@
 
 import math
 
+from pyjcc.arrays import Floats
 from pyjcc.clock import Clock
-from pyjcc.diagnosis.feasibility import search_feasible
+from pyjcc.diagnosis.feasibility import Allowance, lenient_points, search_feasible
 from pyjcc.problem import Problem, audit
 
 # With unequal probabilities, ε is found to the nearest of this many steps.
 _FINE_STEPS = 10**6
-_TRIAL_SHARE = 0.25
+_TRIAL_SHARE = 0.4
 
 
 class Threshold:
@@ -37,6 +38,9 @@ class Threshold:
         self._low = self._steps
 
     def narrow(self, clock: Clock) -> None:
+        if self._low < self._high:
+            for x in lenient_points(self._problem, Allowance(clock, _TRIAL_SHARE * clock.remaining)):
+                self._accept(x)
         undecided: list[int] = []
         while not clock.expired and (trial := self._next_trial(undecided)) is not None:
             if not self._decide(trial, clock):
@@ -50,7 +54,7 @@ class Threshold:
         open_steps = max(below, above, key=len)
         if not open_steps:
             return None
-        if self._high == self._steps and not hard:
+        if not hard:
             # A small ε is the likelier answer, so grow towards it.
             return min(open_steps[len(open_steps) // 2], 4 * self._low)
         return open_steps[len(open_steps) // 2]
@@ -58,14 +62,17 @@ class Threshold:
     def _decide(self, step: int, clock: Clock) -> bool:
         problem = self._problem.with_epsilon(step / self._steps)
         run = search_feasible(problem, clock, _TRIAL_SHARE)
-        if run.incumbent is None or run.audit is None:
+        if run.incumbent is None:
             if run.closed:
                 self._low = step + 1
             return run.closed
         self._high = step
-        # The solution may violate fewer scenarios than it was allowed to.
-        used = math.ceil(problem.probabilities[run.audit.violated].sum() * self._steps - 1e-6)
-        x, sizes = run.incumbent * run.scaling.columns, run.scaling.usual_size
-        if self._low <= used < step and audit(problem.with_epsilon(used / self._steps), x, sizes).passed:
-            self._high = used
+        self._accept(run.incumbent * run.scaling.columns)
         return True
+
+    def _accept(self, x: Floats) -> None:
+        """Lower `high` to the probability that x violates, if x passes the audit there."""
+        problem = self._problem
+        used = math.ceil(problem.probabilities[audit(problem, x).violated].sum() * self._steps - 1e-6)
+        if self._low <= used < self._high and audit(problem.with_epsilon(used / self._steps), x).passed:
+            self._high = used
