@@ -17,6 +17,7 @@ from pyjcc.methods.big_m import Formulation, Recipe, formulate
 from pyjcc.methods.big_m.strengthening import largest_excess
 from pyjcc.methods.catalogue import find_method
 from pyjcc.methods.run import Run
+from pyjcc.methods.scenario_lps import scenario_maxima
 from pyjcc.problem import Scaling
 
 
@@ -103,6 +104,21 @@ def test_cuts_hold_at_every_solution_and_raise_the_root_bound(kind, seed):
         assert most <= formulation.cut_limits[cut] + 1e-7
     plain, cut = (pyjcc.solve(problem, method, engine="embedded").root_bound for method in ("bn", "bn+v"))
     assert cut > plain + 1e-3
+
+
+def test_scenario_maxima_equal_lps_with_every_row():
+    rng = np.random.default_rng(0)
+    matrices, limits = rng.normal(size=(4, 30, 5)), rng.uniform(1, 3, (4, 30))
+    certain, directions = rng.normal(size=(120, 5)), rng.normal(size=(3, 5))
+    limits[1] = -1
+    problem = pyjcc.Problem(
+        np.ones(5), matrices, limits, A_ub=certain, b_ub=np.full(120, 2), bounds=(None, None)
+    )
+    maxima = scenario_maxima(unscaled_run(problem), directions, list(np.arange(4)[:, None]))
+    for (direction, scenario), maximum in np.ndenumerate(maxima):
+        rows = np.vstack([certain, matrices[scenario]]), np.r_[problem.b_ub, limits[scenario]]
+        found = linprog(-directions[direction], *rows, bounds=(None, None))
+        assert maximum == pytest.approx(-found.fun if found.success else -np.inf)
 
 
 def polygon(rows, inside):
