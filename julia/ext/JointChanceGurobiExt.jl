@@ -14,7 +14,7 @@ end
 
 Engine.forget_basis!(solver::Gurobi.Optimizer) = (Gurobi.GRBreset(solver, 0); nothing)
 
-function Engine.search!(solve, solver::Gurobi.Optimizer, threads::Int, watcher::Engine.Watcher)
+function Engine.search!(solve, solver::Gurobi.Optimizer, threads::Int, ::Bool, watcher::Engine.Watcher)
     function callback(data::Gurobi.CallbackData, place::Cint)
         bound, nodes = Ref(-Inf), Ref(0.0)
         if place == Gurobi.GRB_CB_MIP

@@ -9,7 +9,13 @@ end
 
 forget_basis!(solver::HiGHS.Optimizer) = (HiGHS.Highs_clearSolver(solver); nothing)
 
-function search!(solve, solver::HiGHS.Optimizer, threads::Int, watcher::Watcher)
+# The primal simplex can fail from a cold start too.
+function start_afresh!(solver::HiGHS.Optimizer)
+    forget_basis!(solver)
+    return set_options!(solver; simplex_strategy = 1)
+end
+
+function search!(solve, solver::HiGHS.Optimizer, threads::Int, started::Bool, watcher::Watcher)
     watcher.lazy && error("HiGHS has no callback for lazy rows")
     function callback(kind::Cint, ::Ptr{Cchar}, data::HiGHS.HighsCallbackDataOut)
         if kind == HiGHS.kHighsCallbackMipImprovingSolution
@@ -28,6 +34,10 @@ function search!(solve, solver::HiGHS.Optimizer, threads::Int, watcher::Watcher)
     set_options!(solver; presolve = "choose", solver = "choose", simplex_strategy = 1, threads)
     # As tight as the tolerance of an LP; the default, 1e-6, is felt at a relative gap of 1e-8.
     set_options!(solver; mip_feasibility_tolerance = 1e-7)
+    # From a good start, the heuristics that solve MIPs of their own take most of the time and find little.
+    for heuristic in ("rins", "rens", "root_reduced_cost")
+        MOI.set(solver, MOI.RawOptimizerAttribute("mip_heuristic_run_$heuristic"), !started)
+    end
     MOI.set(solver, HiGHS.CallbackFunction(kinds), callback)
     # All HiGHS models share one pool of threads, and a model that asks for another size is refused.
     HiGHS.Highs_resetGlobalScheduler(1)

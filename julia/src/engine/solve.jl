@@ -7,11 +7,14 @@ function prepare_for_lps! end
 "Forget the basis."
 function forget_basis! end
 
+"Prepare a second attempt at an LP that failed."
+start_afresh!(solver) = forget_basis!(solver)
+
 """
-    search!(solve, solver, threads, watcher)
+    search!(solve, solver, threads, started, watcher)
 
 Return `solve()`, whose first entry is the outcome, called with the solver set up for a MIP and reporting to
-the [`Watcher`](@ref).
+the [`Watcher`](@ref). `started` says whether it has a starting point.
 """
 function search! end
 
@@ -98,8 +101,9 @@ function _lp_outcome!(model::Model, deadline::Float64)
     outcome = _outcome!(model, deadline)
     outcome == "failed" || return outcome
     # A warm start can end in numerical trouble that a cold one avoids.
-    forget_basis!(model.solver)
+    start_afresh!(model.solver)
     outcome = _outcome!(model, deadline)
+    prepare_for_lps!(model.solver)
     return outcome == "failed" ? _give_up(model) : outcome
 end
 
@@ -160,7 +164,8 @@ function _search_here!(model::Model, seconds, absolute_gap, start, watcher::Watc
     foreach((column, value) -> MOI.set(backend, MOI.VariablePrimalStart(), column, value), columns, start)
     deadline = time() + seconds
     try
-        result = search!(() -> _mip_result!(model, deadline), model.solver, model.threads, watcher)
+        solve = () -> _mip_result!(model, deadline)
+        result = search!(solve, model.solver, model.threads, !isempty(start), watcher)
         return first(result) == "failed" ? _give_up(model) : result
     finally
         foreach(column -> MOI.set(backend, MOI.VariablePrimalStart(), column, nothing), columns)
