@@ -33,6 +33,7 @@ _LP_OPTIONS: dict[str, Any] = {
 }
 # Python sees Ctrl-C only between calls, so a long LP runs in slices that resume from the basis.
 _SLICE_SECONDS = 1.0
+_DUAL_SIMPLEX = 1
 
 
 def highs_engine(threads: int) -> Engine:
@@ -90,9 +91,11 @@ class HighsModel(Model):
     def solve(self, clock: Clock) -> Solution:
         status = self._run(clock)
         if status not in _OUTCOMES:
-            # A warm start can end in numerical trouble that a cold one avoids.
+            # A warm start, or the primal simplex, can end in trouble that a cold dual simplex avoids.
             self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
             status = self._run(clock)
+            self._highs.setOptionValue("simplex_strategy", _LP_OPTIONS["simplex_strategy"])
         if status not in _OUTCOMES:
             raise SolverError(f"HiGHS ended an LP with '{self._highs.modelStatusToString(status)}'")
         if status != _Status.kOptimal:

@@ -60,3 +60,10 @@ def test_approximations_are_feasible_and_no_cheaper(kind, seed):
         brute_force(**arguments | {"epsilon": 0, "probabilities": None}), abs=1e-6
     )
     assert max(also_x, also_x_plus) <= cvar <= scenario + 1e-6
+
+
+def test_an_lp_that_the_primal_simplex_cannot_finish():
+    arrays = random_problem("full rank", 11)
+    result = pyjcc.solve(pyjcc.Problem(**arrays), "ts+v")
+    assert result["status"] == "optimal"
+    assert result["objective"].item() == pytest.approx(brute_force(**arrays))
