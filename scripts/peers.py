@@ -40,7 +40,9 @@ class Answer:
     nodes: int
 
 
-def big_m_on_scip(arrays: Arrays, time_limit: float, gap: float, tolerance: float = 1e-6) -> Answer:
+def big_m_on_scip(
+    arrays: Arrays, time_limit: float, gap: float, settings: dict[str, Any] | None = None
+) -> Answer:
     """One binary a scenario, with each M the largest excess of its row over the variables' bounds."""
     count, scenarios, rows = len(arrays.c), len(arrays.probabilities), arrays.rows
     big_m = rows.maximum(0) @ arrays.upper + rows.minimum(0) @ arrays.lower - arrays.limits
@@ -73,7 +75,7 @@ def big_m_on_scip(arrays: Arrays, time_limit: float, gap: float, tolerance: floa
         for square in terms if separable else [pyscipopt.quicksum(terms)]:
             scip.addCons(square <= scip.addVar(obj=0.5))
     scip.addObjoffset(arrays.constant)
-    scip.setParams({"limits/time": time_limit, "limits/gap": gap, "numerics/feastol": tolerance})
+    scip.setParams({"limits/time": time_limit, "limits/gap": gap, **(settings or {})})
     scip.optimize()
     status = {"gaplimit": "optimal", "timelimit": "time_limit"}.get(scip.getStatus(), scip.getStatus())
     objective = scip.getObjVal() if scip.getNSols() else np.nan

@@ -20,6 +20,14 @@ from scipy import sparse
 import pyjcc
 
 AGREEMENT = 1e-6
+# On models this small, plain branching is quicker than cuts and restarts.
+SCIP_SETTINGS = {
+    "numerics/feastol": 1e-7,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "heuristics/mpec/freq": -1,
+    "presolving/maxrestarts": 0,
+}
 
 
 def general_instance(rng: np.random.Generator) -> tuple[pyjcc.Problem, Arrays]:
@@ -114,7 +122,7 @@ def compare(seed: int) -> tuple[str, str | None]:
         warnings.simplefilter("ignore")  # of errors whose small sample has a clear mean
         problem, arrays = (power_instance if seed % 2 else general_instance)(np.random.default_rng(seed))
     ours = pyjcc.solve(problem, engine="embedded", time_limit=60)
-    theirs = big_m_on_scip(arrays, time_limit=120, gap=1e-9, tolerance=1e-8)
+    theirs = big_m_on_scip(arrays, time_limit=120, gap=1e-7, settings=SCIP_SETTINGS)
     status, objective = ours["status"].item(), ours["objective"].item()
     differs = abs(objective - theirs.objective) > AGREEMENT * max(1.0, abs(objective))
     if status != theirs.status or differs:
