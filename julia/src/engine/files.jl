@@ -18,7 +18,8 @@ function write_file(model::Model, path::String, column_names::String, row_names:
     end
     MOI.set(file, MOI.ObjectiveSense(), MOI.MIN_SENSE)
     _set_objective!(file, translated(_objective(model)))
-    MOI.write_to_file(file, path)
+    # SCIP does not read the space that MathOptInterface leaves in an LP file's squares.
+    write(path, replace(sprint(write, file), " ^ 2" => " ^2"))
     return
 end
 
