@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyjcc.arrays import Floats, Ints
+from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.clock import Clock, Stopped
 from pyjcc.engines.interface import Engine, Model, Outcome, Search, Solution
 from pyjcc.engines.julia_runtime import Julia, start_julia
@@ -158,7 +158,7 @@ def from_one(numbers: Ints) -> Ints:
     return np.asarray(numbers, dtype=np.int64) + 1
 
 
-def floats(*arrays: Floats) -> list[Floats]:
+def floats(*arrays: Floats | Bools) -> list[Floats]:
     # Each other layout or type would be another type in Julia, to be compiled.
     return [np.require(array, float, ["C", "W"]) for array in arrays]
 

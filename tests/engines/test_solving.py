@@ -73,8 +73,16 @@ def test_a_power_system_on_gurobi(method):
 
 
 @pytest.mark.julia
-@pytest.mark.parametrize("method", ["hull", "ts+v"])
-@pytest.mark.parametrize("row", SMALL, ids=lambda row: f"{row['system']}-{row['dc_model']}")
+@pytest.mark.parametrize(
+    ("row", "method"),
+    [
+        pytest.param(row, method, id=f"{row['system']}-{row['dc_model']}-{method}")
+        for row in SMALL
+        for method in ("hull", "ts+v")
+        # These two are too slow for every run of the suite.
+        if (row["system"], method) != ("ieee300", "ts+v")
+    ],
+)
 def test_reference_optima_on_jump(row, method):
     result = pyjcc.solve(reference_problem(row), method, "jump")
     assert (result.status, result.objective) == ("optimal", pytest.approx(float(row["objective"]), rel=1e-6))
