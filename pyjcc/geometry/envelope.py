@@ -54,7 +54,8 @@ def _ride(
     slopes: Floats, intercepts: Floats, weights: Floats, budget: float, z: float, end: float
 ) -> tuple[list[float], list[int]]:
     """The Rider: follow the envelope's line to its next crossing, and change lines there."""
-    turns, lines = [], []
+    turns: list[float] = []
+    lines: list[int] = []
     while True:
         heights = slopes * z + intercepts
         gaps = heights - upper_quantile(heights, weights, budget)
@@ -64,7 +65,7 @@ def _ride(
         fan = np.flatnonzero(meeting)
         fan = fan[np.argsort(-slopes[fan], kind="stable")]
         above = weights[(gaps > 0) & ~meeting].sum() + np.cumsum(weights[fan])
-        rider = int(fan[min(np.count_nonzero(above <= budget), len(fan) - 1)])
+        rider = int(fan[min(int(np.count_nonzero(above <= budget)), len(fan) - 1)])
         lines.append(rider)
         closing = ~meeting & (gaps * (slopes[rider] - slopes) > 0)
         crossings = (intercepts[closing] - intercepts[rider]) / (slopes[rider] - slopes[closing])

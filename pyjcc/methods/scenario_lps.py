@@ -1,5 +1,7 @@
 """Maxima over the points of X that satisfy given scenarios: the LPs behind a quantile cut (Appendix A)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -15,7 +17,7 @@ _NO_OPTIMUM = {Outcome.INFEASIBLE: -np.inf, Outcome.UNBOUNDED: np.inf}
 _FEW_ROWS = 20
 
 
-def scenario_maxima(run: Run, directions: Floats, groups: list[Ints]) -> Floats:
+def scenario_maxima(run: Run, directions: Floats, groups: Sequence[Ints]) -> Floats:
     """(directions, groups): the maximum of `α·x` over X and a group's scenarios; −inf if there is no x."""
     rows, objectives = run.problem.rows, sparse.csr_array(directions)
     maxima = np.empty((len(directions), len(groups)))

@@ -30,7 +30,7 @@ def formulate(run: Run, recipe: Recipe, rows: Ints | None = None) -> Formulation
     formulation = start = Formulation.of(run.problem, rows)
     try:
         if recipe.cuts:
-            formulation = formulation.with_cuts(valid_inequalities(run, start.kept.any(axis=1)))
+            formulation = formulation.with_cuts(valid_inequalities(run, np.asarray(start.kept.any(axis=1))))
         if recipe.iterations == 0:
             formulation = _with_constant(run, formulation, recipe.constant)
         else:

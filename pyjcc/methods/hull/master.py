@@ -38,7 +38,7 @@ class Master(BaseLp):
         self.vertices = Vertices(nothing, nothing, np.zeros(0), np.zeros(0))
         self.vertex_column, self.product_column = nothing, nothing
         self._incidence = np.zeros((2, 0), dtype=int)  # pairs of a vertex and a link that it violates
-        self.y = np.zeros(self.problem.scenarios)  # of the last solution
+        self.y: Floats = np.zeros(self.problem.scenarios)  # of the last solution
         self.is_open = np.zeros(0, dtype=bool)
         self.idle = nothing  # solves since each vertex was last of use
         self.penalty_column, self._penalty_weight, self.penalty = nothing, np.zeros(0), _PENALTY
