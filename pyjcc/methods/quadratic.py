@@ -32,7 +32,8 @@ class Tangents:
         self._rows = model.add_rows(self._forms, np.zeros(count), np.zeros(count))
         # One entry per tangent, sorted by square and then by point.
         self._square: Ints = np.zeros(0, dtype=int)
-        self._point, self._lower, self._upper = np.zeros((3, 0))
+        self._point: Floats = np.zeros(0)
+        self._lower, self._upper = np.zeros((2, 0))
         self._column: Ints = np.zeros(0, dtype=int)
         self._least, self._most = problem.box_range(self._forms)
         self._reach = 4 * SIZE

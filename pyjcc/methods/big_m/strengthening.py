@@ -65,7 +65,8 @@ def _support(region: Program, row: Row, slopes: Floats, enough: Floats) -> Float
     This function of Ω is convex and piecewise linear. Between two solved slopes it lies below their chord
     and above their tangents, and where those differ, the next LP is solved at the tangents' crossing.
     """
-    knots, heights, z = np.zeros((3, 0))
+    nothing: Floats = np.zeros(0)
+    knots = heights = z = nothing
     new = np.unique(slopes[[0, -1]])
     while len(new):
         maxima, points = maximise(region, row.base + np.outer(new, row.directions[0]))
