@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pyjcc.exceptions import InputError
+from pyjcc.exceptions import InputError, SolverError
 from pyjcc.version import __version__
 
 if TYPE_CHECKING:
@@ -50,6 +50,7 @@ __all__ = [
     "InputError",
     "Problem",
     "RankOne",
+    "SolverError",
     "__version__",
     "calibrate",
     "diagnose",

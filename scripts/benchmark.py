@@ -20,8 +20,8 @@ SUITES = ["paper", "peers", "large", "general"]
 Job = tuple[Instance, str, float]
 
 
-def paper_jobs() -> list[Job]:
-    instances = [Instance(system, seed) for system in SMALL + LARGE for seed in range(10)]
+def paper_jobs(systems: list[str]) -> list[Job]:
+    instances = [Instance(system, seed) for system in systems for seed in range(10)]
     return [(instance, "hull", 600) for instance in instances] + [
         (instance, "cvar", 600) for instance in instances if instance.seed < PEER_SEEDS
     ]
@@ -30,13 +30,14 @@ def paper_jobs() -> list[Job]:
 def peer_jobs(runs: pd.DataFrame, patience: float) -> list[Job]:
     """`ts+v` gets `patience` times what `hull` took on the same instance, and SCIP a minute."""
     hull = runs[runs["contender"] == "hull"].set_index(["system", "seed"])["seconds"]
+    systems = runs["system"].unique()
     jobs = [
         (Instance(system, seed), "ts+v", max(60.0, patience * hull[system, seed]))
-        for system in LARGE + SMALL
+        for system in systems
         for seed in range(PEER_SEEDS)
     ]
     # IEEE-300's Big-M model has 94 million coefficients, and is left out.
-    return jobs + [(Instance(system), SCIP, 60.0) for system in [*SMALL, "ieee118"]]
+    return jobs + [(Instance(system), SCIP, 60.0) for system in systems if system != "ieee300"]
 
 
 def large_jobs(data: Path | None) -> list[Job]:
@@ -115,6 +116,7 @@ def show(title: str, table: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=SUITES, help="peers includes paper")
+    parser.add_argument("--systems", nargs="+", choices=SMALL + LARGE, default=SMALL + LARGE)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--patience", type=float, default=220, help="the time limit of ts+v, in times hull's")
     parser.add_argument("--data", type=Path)
@@ -129,7 +131,7 @@ def main() -> None:
         return done[-1]
 
     if {"paper", "peers"} & set(options.suites):
-        paper = run("paper", paper_jobs())
+        paper = run("paper", paper_jobs(options.systems))
         show("The paper's 50 instances", paper_table(paper))
     if "large" in options.suites:
         names = ["system", "scenarios", "zeta", "epsilon", "gap", "status", "gap_left", "nodes", "mebibytes"]

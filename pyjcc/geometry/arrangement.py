@@ -13,6 +13,8 @@ from scipy import sparse
 from pyjcc.arrays import Bools, Floats, Ints
 
 _SLABS = 16
+# The walk holds about a hundred bytes for each pair of lines.
+_MAX_LINES = 4500
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ def shallow_edges(
     """
     lines = shallow_lines(slopes, heights, weights, budget, lower, upper)
     slopes, heights, weights, count = slopes[lines], heights[lines], weights[lines], len(lines)
+    if count > _MAX_LINES:
+        raise MemoryError(f"a row has {count:,} lines that matter, and its hull holds at most {_MAX_LINES:,}")
     rise, tilt = heights - heights[:, None], slopes - slopes[:, None]
     below_first, below_last = rise < tilt * lower, rise < tilt * upper
     crosses = below_first != below_last

@@ -10,17 +10,13 @@ from scipy import sparse
 from pyjcc.arrays import Bools, Floats, Ints
 from pyjcc.clock import Stopped
 from pyjcc.engines import Outcome, Search, Solution
-from pyjcc.exceptions import SolverError
 from pyjcc.geometry.quantiles import largest_within
 from pyjcc.methods.enforced import EnforcedScenarios
 from pyjcc.methods.program import Program, cost_tolerance, proven_bound
 from pyjcc.methods.run import Run
-from pyjcc.problem.scaling import SIZE
 
 # Tangents are placed at these multiples, around a good solution, of the spacing that the gap calls for.
 _LADDER = np.array([0, 4, -4, 20, -20, 100, -100, 500, -500])
-# A bound above the incumbent by more than this share is no matter of tolerances: the solver has erred.
-_CONTRADICTION = 1e-5
 
 
 class IndicatorSearch:
@@ -188,10 +184,6 @@ class IndicatorSearch:
         return solution[self._y] > 0.5
 
     def _raise_bound(self, bound: float) -> None:
-        run, proven = self._run, min(bound, self._excluded_bound)
         self._bound = max(self._bound, bound)
-        if not self.relaxes:
-            return
-        if proven > run.objective + _CONTRADICTION * (abs(run.objective) + SIZE):
-            raise SolverError("the solver's bound is above the cost of an audited solution")
-        run.raise_bound(proven)
+        if self.relaxes:
+            self._run.raise_bound(min(bound, self._excluded_bound))

@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyjcc.arrays import Floats
 from pyjcc.clock import Clock
 from pyjcc.engines import Engine
+from pyjcc.exceptions import SolverError
 from pyjcc.problem import Audit, Problem, Scaling, audit
+from pyjcc.problem.scaling import COST_SIZE, SIZE
 
 # In scaled units, where a typical term of the cost is 4096, a smaller difference is the LP solver's noise.
 _COST_NOISE = 1e-7
+# A bound that exceeds an audited cost by this share of it is wrong, and not just inexact.
+_CONTRADICTION = 1e-5
+_LOOSE_BOUND = 1e6 * SIZE
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,7 @@ class Run:
         verdict = audit(self.original, x * self.scaling.columns, self.scaling.usual_size)
         if verdict.passed:
             self.incumbent, self.audit, self.objective = x, verdict, cost
+            self._check_bound()
             self._record()
         return verdict.passed
 
@@ -82,7 +88,46 @@ class Run:
         """Report a proven lower bound on the optimal cost, constant included."""
         if bound > self.bound:
             self.bound = bound
+            self._check_bound()
             self._record()
+
+    def ignore_loose_bounds(self) -> bool:
+        """Relax the bounds that are far beyond their variables' sizes, and return whether there were any.
+
+        A bound such as 1e9 is seldom meant to bind, and LPs that run into it lose all accuracy. The audit
+        still checks it.
+        """
+        problem = self.problem
+        low, high = problem.lower < -_LOOSE_BOUND, problem.upper > _LOOSE_BOUND
+        any_finite = np.isfinite(problem.lower[low]).any() or np.isfinite(problem.upper[high]).any()
+        problem.lower, problem.upper = (
+            np.where(low, -np.inf, problem.lower),
+            np.where(high, np.inf, problem.upper),
+        )
+        return bool(any_finite)
+
+    def restore_bounds(self) -> None:
+        self.problem, self.unbounded = self.scaling.apply(self.original), False
+        self.notes.clear()
+
+    def sharpen(self) -> bool:
+        """Rescale the cost, and return True, if the incumbent's is so small that the proof may be noise.
+
+        The scale is a guess from the data, and is too coarse where large costs go unused. The bound is
+        forgotten, and the method must run again.
+        """
+        size = 0.0 if self.incumbent is None else float(self.problem.cost_terms(self.incumbent).sum())
+        if not _COST_NOISE < size < COST_SIZE / 128:
+            return False
+        factor = 2.0 ** round(math.log2(COST_SIZE / size))
+        self.scaling = replace(self.scaling, cost=self.scaling.cost * factor)
+        lower, upper = self.problem.lower, self.problem.upper
+        self.problem = self.scaling.apply(self.original)
+        self.problem.lower, self.problem.upper = lower, upper
+        self.objective, self.root_bound = self.objective * factor, self.root_bound * factor
+        self.notes.clear()
+        self._forget_bound()
+        return True
 
     @property
     def allowed_gap(self) -> float:
@@ -114,6 +159,15 @@ class Run:
 
     def unscaled(self, cost: float) -> float:
         return cost / self.scaling.cost if math.isfinite(cost) else math.nan
+
+    def _check_bound(self) -> None:
+        if self.bound > self.objective + _CONTRADICTION * (abs(self.objective) + SIZE):
+            self._forget_bound()
+            raise SolverError("the solver's bound is above the cost of an audited solution")
+
+    def _forget_bound(self) -> None:
+        self.bound = -math.inf
+        self.history = [replace(step, bound=math.nan, gap=math.nan) for step in self.history]
 
     def _record(self) -> None:
         self.history.append(self.progress())

@@ -30,8 +30,11 @@ def audit(problem: Problem, x: Floats, usual_size: Floats | None = None) -> Audi
     """Recompute the cost of x and the scenarios that it violates, and check every constraint."""
     if not np.isfinite(x).all():
         return Audit(np.nan, np.zeros(problem.scenarios, dtype=bool), "x is not finite")
-    sizes = np.abs(x) if usual_size is None else np.maximum(np.abs(x), _NEAR_ZERO * usual_size)
-    terms = _row_terms(problem, sizes)
+    sizes = np.abs(x)
+    if usual_size is not None:
+        # The usual size is a guess, which x itself must bear out. A whole number has no noise.
+        sizes = np.maximum(sizes, _NEAR_ZERO * np.minimum(usual_size, sizes.max()) * ~problem.integer)
+    terms = problem.rows.coefficient_sizes @ sizes
     strict, reported = _strict_tolerance(problem, terms), _reported_tolerance(problem, terms)
     exceeded = np.zeros(problem.scenarios, dtype=bool)
     violated = np.zeros(problem.scenarios, dtype=bool)
@@ -49,11 +52,7 @@ def audit(problem: Problem, x: Floats, usual_size: Floats | None = None) -> Audi
 
 def violation_tolerances(problem: Problem, x: Floats) -> Floats:
     """(J,): the excess beyond which each chance row counts as violated at x."""
-    return _reported_tolerance(problem, _row_terms(problem, np.abs(x)))
-
-
-def _row_terms(problem: Problem, sizes: Floats) -> Floats:
-    return np.maximum(problem.rows.coefficient_sizes @ sizes, problem.rows.rhs_sizes)
+    return _reported_tolerance(problem, problem.rows.coefficient_sizes @ np.abs(x))
 
 
 def _reported_tolerance(problem: Problem, terms: Floats) -> Floats:

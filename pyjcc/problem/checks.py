@@ -4,6 +4,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -12,6 +13,9 @@ from pyjcc.exceptions import InputError
 
 
 def check_epsilon(epsilon: Any) -> float:
+    if getattr(epsilon, "shape", None) == () and np.asarray(epsilon).dtype.kind == "f":
+        # By its digits, since a float32 0.7 is 0.69999999 and would allow one scenario fewer.
+        epsilon = float(str(np.asarray(epsilon)))
     if not isinstance(epsilon, Real) or isinstance(epsilon, bool) or not 0 <= float(epsilon) < 1:
         raise InputError(f"epsilon is {epsilon!r}; expected a number in [0, 1)")
     return float(epsilon)
@@ -20,6 +24,8 @@ def check_epsilon(epsilon: Any) -> float:
 def as_floats(name: str, value: Any) -> Floats:
     """A copy of `value` as real numbers, so that later changes to the caller's array do no harm."""
     try:
+        if isinstance(value, list | tuple) and any(sparse.issparse(part) for part in value):
+            value = [as_floats(name, part) for part in value]
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
         return np.array(value.toarray() if sparse.issparse(value) else value, dtype=np.float64)
@@ -59,13 +65,24 @@ def check_matrix(name: str, value: Any, columns: int) -> sparse.csr_array:
 
 def check_system(suffix: str, matrix: Any, rhs: Any, columns: int) -> tuple[sparse.csr_array, Floats]:
     """Check `A_ub, b_ub` or `A_eq, b_eq`."""
-    if matrix is None and rhs is None:
+    if (matrix is None and rhs is None) or (isinstance(matrix, list) and not matrix and not np.size(rhs)):
         return sparse.csr_array((0, columns)), np.zeros(0)
     if matrix is None or rhs is None:
         given, missing = ("b", "A") if matrix is None else ("A", "b")
         raise InputError(f"{given}_{suffix} is given without {missing}_{suffix}; expected both or neither")
     checked = check_matrix(f"A_{suffix}", matrix, columns)
     return checked, check_vector(f"b_{suffix}", rhs, checked.shape[0], f"row of A_{suffix}")
+
+
+def check_label_order(**labels: Any) -> None:
+    """Arrays are matched by position, so pandas labels that say otherwise are refused."""
+    given = [(name, index) for name, index in labels.items() if isinstance(index, pd.Index)]
+    for (name, index), (other, expected) in zip(given[1:], given, strict=False):
+        if not index.equals(expected) and set(index) == set(expected):
+            raise InputError(
+                f"{name} has the labels of {other} in another order, starting {list(index[:3])}; "
+                f"expected the same order, starting {list(expected[:3])}"
+            )
 
 
 def check_bounds(bounds: Any, integer: Bools) -> tuple[Floats, Floats]:

@@ -56,6 +56,14 @@ class Problem:
         constant: float = 0.0,
     ) -> None:
         self.epsilon = checks.check_epsilon(epsilon)
+        matrices = {"chance_A": chance_A, "Q": Q, "A_ub": A_ub, "A_eq": A_eq}
+        columns = {name: getattr(matrix, "columns", None) for name, matrix in matrices.items()}
+        checks.check_label_order(c=getattr(c, "index", None), **columns)
+        for name, rhs in (("chance_A", chance_b), ("A_ub", b_ub), ("A_eq", b_eq)):
+            labels = getattr(rhs, "columns", getattr(rhs, "index", None))
+            checks.check_label_order(
+                **{name: getattr(matrices[name], "index", None), name.replace("A", "b"): labels}
+            )
         self.c = np.atleast_1d(checks.check_finite("c", c))
         if self.c.ndim != 1 or self.c.size == 0:
             raise InputError(f"c has shape {self.c.shape}; expected one cost per variable")
@@ -100,6 +108,10 @@ class Problem:
 
     def cost(self, x: Floats) -> float:
         return float(self.c @ x + x @ (self.Q @ x) / 2 + self.constant)
+
+    def cost_terms(self, x: Floats) -> Floats:
+        """The size of each variable's own part of the cost."""
+        return np.abs(self.c * x) + self.Q.diagonal() * x**2 / 2
 
     def box_range(self, forms: sparse.csr_array) -> tuple[Floats, Floats]:
         """The least and the most that each row of `forms @ x` can be within the bounds on x."""

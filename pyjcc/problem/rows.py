@@ -11,6 +11,7 @@ from pyjcc.arrays import Floats, Ints
 
 # Rows are scanned in blocks of about this many numbers, which stay in the processor's cache.
 _BLOCK_SIZE = 1 << 17
+_OUTLYING = 1e3
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,13 @@ class ChanceRows:
 
     @cached_property
     def rhs_sizes(self) -> Floats:
-        """The largest |b_js| of each row."""
-        return np.maximum(self.rhs.max(axis=1), -self.least_rhs)
+        """The largest |b_js| of each row, unless that is a huge number which stands for no limit."""
+        sizes = np.maximum(self.rhs.max(axis=1), -self.least_rhs)
+        for row in np.flatnonzero(sizes > _OUTLYING * np.abs(self.least_rhs)):
+            usual = np.quantile(np.abs(self.rhs[row, self.rhs[row] != 0]), 0.25, method="lower")
+            if sizes[row] > _OUTLYING * usual:
+                sizes[row] = max(usual, abs(self.least_rhs[row]))
+        return sizes
 
     @cached_property
     def factor_sizes(self) -> Floats:

@@ -13,7 +13,10 @@ from pyjcc.problem.rows import ChanceRows
 # Variables and rows get about this size, so that a solver's absolute 1e-7 is a relative 1e-9.
 SIZE = 128.0
 # A typical term of the cost gets about this size.
-_COST_SIZE = 4096.0
+COST_SIZE = 4096.0
+_BALANCING_ROUNDS = 12
+# A bound this large is taken as no guide to a size, since too small a guess is the safer mistake.
+_LOOSE = 1e6
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,6 @@ class Scaling:
             (abs(problem.A_eq), np.abs(problem.b_eq)),
         ]
         sizes = _variable_sizes(problem, systems)
-        terms = np.abs(problem.c) * sizes + problem.Q.diagonal() * sizes**2 / 2
-        # The median, because a few penalty costs must not push all others below the solver's tolerance.
-        typical = max(float(np.median(terms[terms > 0])), terms.max() * 1e-5) if terms.any() else _COST_SIZE
         chance, inequalities, equalities = (
             _power_of_two(SIZE, np.maximum(_row_maxima(matrix, sizes), rhs * 1e-3)) for matrix, rhs in systems
         )
@@ -50,7 +50,7 @@ class Scaling:
             chance_rows=chance,
             inequalities=inequalities,
             equalities=equalities,
-            cost=float(_power_of_two(_COST_SIZE, np.array(typical))),
+            cost=float(_power_of_two(COST_SIZE, np.array(_typical_cost(problem.cost_terms(sizes))))),
             usual_size=sizes,
         )
 
@@ -108,18 +108,41 @@ def _row_maxima(matrix: sparse.csr_array, sizes: Floats) -> Floats:
     return maxima
 
 
+def _typical_cost(terms: Floats) -> float:
+    """The median, so that a few penalty costs do not push the others below the solver's tolerance."""
+    if not terms.any():
+        return COST_SIZE
+    present = terms[terms > 0]
+    # Where penalties are the majority, the smallest term is still kept in sight.
+    return max(min(float(np.median(present)), 1e6 * present.min()), 1e-10 * present.max())
+
+
 def _variable_sizes(problem: Problem, systems: list[tuple[sparse.csr_array, Floats]]) -> Floats:
     """Guess each variable's size: its bound, unless the rows that it appears in suggest far less."""
-    bounds = np.abs(np.stack([problem.lower, problem.upper]))
-    bounded = bounds.max(axis=0)
-    sizes = np.fmin(np.where((bounded > 0) & np.isfinite(bounded), bounded, np.nan), _filling(systems))
-    if np.isnan(sizes).any():
-        # These appear only in rows without a right-hand side, whose other terms set the scale.
-        known = np.nan_to_num(sizes)
-        sizes = np.where(np.isnan(sizes), _filling([(m, _row_maxima(m, known)) for m, _ in systems]), sizes)
+    bounded = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
+    bounded = np.where((bounded > 0) & np.isfinite(bounded), bounded, np.nan)
+    chance, _, equalities = systems
+    # An inequality may be loose by any amount, so it cannot raise a size far above what the others give.
+    filling = np.fmin(_filling(systems), 16 * _filling([chance, equalities]))
+    # Some appear only in rows without a right-hand side. They come down to the other terms of those rows.
+    floating = np.isnan(filling)
+    sizes = np.fmin(np.where(floating & (bounded >= _LOOSE), np.nan, bounded), filling)
+    if np.isnan(sizes).all():
+        sizes = np.ones(len(sizes))
+    for _ in range(_BALANCING_ROUNDS if floating.any() else 0):
+        balanced = _filling([(matrix, _typical_terms(matrix, sizes)) for matrix, _ in systems])
+        sizes = np.where(floating, np.fmin(bounded, balanced), sizes)
     nearest_to_zero = np.abs(np.clip(0.0, problem.lower, problem.upper))
     sizes = np.maximum(np.nan_to_num(sizes, nan=1.0), nearest_to_zero)
     return np.where(problem.integer, np.maximum(sizes, 1.0), sizes)
+
+
+def _typical_terms(matrix: sparse.csr_array, sizes: Floats) -> Floats:
+    """The geometric mean of each row's terms of known size; zero if it has none."""
+    count, terms = matrix.shape[0], matrix.data * sizes[matrix.indices]
+    rows = np.repeat(np.arange(count), np.diff(matrix.indptr))[terms > 0]
+    known = np.bincount(rows, minlength=count)
+    return np.exp(np.bincount(rows, np.log(terms[terms > 0]), count) / np.maximum(known, 1)) * (known > 0)
 
 
 def _filling(systems: list[tuple[sparse.csr_array, Floats]]) -> Floats:
@@ -128,7 +151,8 @@ def _filling(systems: list[tuple[sparse.csr_array, Floats]]) -> Floats:
     logs, terms = np.zeros(count), np.zeros(count)
     for matrix, rhs in systems:
         room = np.repeat(rhs, np.diff(matrix.indptr))
-        telling = (room > 0) & (matrix.data > 0)
+        # A right-hand side such as 0.1 + 0.2 − 0.3 stands for zero, and one such as 1e20 for infinity.
+        telling = (room > 1e-14 * matrix.data) & (room < 1e15 * matrix.data)
         logs += np.bincount(matrix.indices[telling], np.log(room[telling] / matrix.data[telling]), count)
         terms += np.bincount(matrix.indices[telling], minlength=count)
     return np.exp(logs / np.where(terms > 0, terms, np.nan))

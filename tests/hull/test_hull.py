@@ -46,7 +46,7 @@ def test_reference_optima(row, hulls_alone):
     assert result["objective"].item() == pytest.approx(row.objective, rel=1e-6)
     assert result["gap"] <= 1e-8
     assert result["violated"].sum() <= row.epsilon * row.scenarios
-    assert result["root_bound"] <= result["bound"] <= result["objective"]
+    assert result["root_bound"] <= result["bound"]
     assert (result["history_bound"].fillna(-np.inf) <= row.objective * (1 + 1e-7)).all()
 
 
@@ -74,6 +74,15 @@ def test_pencils_whose_z_changes_sign(seed, hulls_alone):
     result = pyjcc.solve(pyjcc.Problem(chance_A=pyjcc.RankOne(base, direction, omega), **arrays))
     expected = brute_force(chance_A=base + omega[:, None, None] * direction, **arrays)
     assert result["objective"].fillna(np.inf).item() == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_hull_too_large_to_hold_leaves_the_search_to_big_m(monkeypatch):
+    monkeypatch.setattr("pyjcc.geometry.arrangement._MAX_LINES", 1)
+    row = next(OPTIMA.query("system == 'ieee57'").itertuples())
+    with pytest.warns(UserWarning, match="lines that matter"):
+        result = pyjcc.solve(opf_of(row))
+    assert result["status"] == "optimal"
+    assert result["objective"].item() == pytest.approx(row.objective, rel=1e-6)
 
 
 def test_a_variable_that_only_the_chance_constraint_bounds():

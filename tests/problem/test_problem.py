@@ -1,6 +1,7 @@
 """The problem's input checks, its factored rows, its change of units, and the audit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -33,6 +34,10 @@ SOUND = {"c": [1.0, 2.0], "chance_A": np.ones((3, 1, 2)), "chance_b": [1.0]}
         ({"Q": [[1, 0], [0, -3]]}, r"Q is not convex: Q\[1, 1\] is -3"),
         ({"A_ub": [[1, 1]]}, "A_ub is given without b_ub"),
         ({"bounds": [(0, 1), (2, 1)]}, r"bounds of x\[1\] are \(2.0, 1.0\)"),
+        (
+            {"c": pd.Series([1, 5], ["a", "b"]), "chance_A": pd.DataFrame([[1, 2]], columns=["b", "a"])},
+            "chance_A has the labels of c in another order",
+        ),
         ({"integrality": [0, 2]}, "integrality holds 2"),
     ],
 )
@@ -41,7 +46,9 @@ def test_bad_input_is_named(change, message):
         pyjcc.Problem(**SOUND | change)
 
 
-@pytest.mark.parametrize(("epsilon", "budget"), [(0.29, 29), (0.289, 28), (0, 0), (1 - 1e-12, 99)])
+@pytest.mark.parametrize(
+    ("epsilon", "budget"), [(0.29, 29), (np.float32(0.7), 70), (0.289, 28), (0, 0), (1 - 1e-12, 99)]
+)
 def test_the_budget_survives_floating_point(epsilon, budget):
     assert pyjcc.Problem([1], [[1]], np.ones((100, 1)), epsilon).budget == budget
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from pyjcc.arrays import Bools, Ints
 from pyjcc.exceptions import SolverError
 from pyjcc.methods.big_m import Formulation, Recipe, formulate, solve_by_big_m
+from pyjcc.methods.hull.base import BaseLp
 from pyjcc.methods.hull.domain import Domain
 from pyjcc.methods.hull.enumeration import enumerate_scenarios
 from pyjcc.methods.hull.hulls import Hulls
@@ -19,6 +20,7 @@ from pyjcc.methods.hull.relaxation import Relaxation, UnboundedRelaxation
 from pyjcc.methods.hull.tree import Tree
 from pyjcc.methods.hull.watch import Watch
 from pyjcc.methods.implied_bounds import MissingBound
+from pyjcc.methods.program import proven_bound
 from pyjcc.methods.run import Run
 from pyjcc.problem import Problem
 
@@ -36,7 +38,7 @@ def solve_by_hull(run: Run) -> None:
             try:
                 with suppress(UnboundedRelaxation):
                     _search_hulls(run)
-            except SolverError as failure:
+            except (SolverError, MemoryError) as failure:
                 run.notes.append(f"The Big-M search took over from the hulls, as {failure}.")
         if not run.closed:
             solve_by_big_m(run, _TIGHTENED)
@@ -46,6 +48,9 @@ def solve_by_hull(run: Run) -> None:
 
 def _search_hulls(run: Run) -> None:
     problem, watch = run.problem, Watch(run.problem)
+    # Weak, but it is there if the run is stopped before the first master LP.
+    first = BaseLp(run, watch, np.zeros(0, dtype=int)).model.solve(run.clock)
+    run.raise_bound(proven_bound(first) + problem.constant)
     incumbents = Incumbents(run, watch)
     trial = incumbents.dive()
     if trial is None:
